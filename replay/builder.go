@@ -41,6 +41,7 @@ type builder struct {
 	ids         idSet
 	dates       openDates
 	findings    findings
+	kinds       kindCounts
 	skipped     []skippedFile
 	lines       int // in the files before this one
 	repeats     int
@@ -69,6 +70,7 @@ func newBuilder(format Format, isSeveral bool) (*builder, error) {
 	return &builder{
 		format: format, isSeveral: isSeveral, now: time.Now(), reader: logfile.NewReader(format.options()),
 		userIndex: map[string]uint32{}, detailIndex: map[detail]uint32{}, texts: map[string]string{},
+		kinds: kindCounts{},
 	}, nil
 }
 
@@ -96,7 +98,7 @@ func (b *builder) take(line int, record *provider.Record) error {
 		return fmt.Errorf("the log claims more than %s repeated messages; split it", safetext.Count(maxRepeats))
 	case record.Outcome == provider.NoLogin:
 		f.noLogins++
-		b.findings.countKind(record.Kind)
+		b.kinds.add(record.Kind)
 		return nil
 	}
 	err := b.add(line, record)
@@ -133,7 +135,7 @@ func (b *builder) add(line int, record *provider.Record) error {
 	}
 	r := row{
 		micros: when.UnixMicro(), ip: ip.As16(), user: user, line: uint32(b.lines + line),
-		detail: b.detailOf(record), outcome: record.Outcome,
+		detail: b.detailOf(record), outcome: record.Outcome, unknownUser: record.UnknownUser,
 	}
 	isOpen := !ifMonthFirst.IsZero()
 	for range 1 + record.Repeats {
@@ -195,6 +197,7 @@ func (b *builder) finish() (*Log, error) {
 	if err := b.dates.settle(&b.Log); err != nil {
 		return nil, err
 	}
+	b.source.LeftOutKinds = b.kinds.list(b.source.NoLogins)
 	if len(b.rows) == 0 {
 		return nil, b.whyEmpty()
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -17,7 +16,6 @@ import (
 type findings struct {
 	formats   []string
 	providers []*provider.Format
-	kinds     map[string]*int // of the events that are no logins
 	warnings  []warning
 	sawNoYear bool
 }
@@ -45,32 +43,6 @@ func (f *findings) warn(file, text string) {
 	} else if len(f.warnings) < mostWarnings {
 		f.warnings = append(f.warnings, warning{text, file, 1})
 	}
-}
-
-func (f *findings) countKind(kind string) {
-	const mostKinds, longestKind = 1000, 60
-	kind = safetext.Cut(kind, longestKind)
-	if count := f.kinds[kind]; count != nil {
-		*count++
-		return
-	}
-	if f.kinds == nil {
-		f.kinds = map[string]*int{}
-	}
-	if kind != "" && len(f.kinds) < mostKinds {
-		f.kinds[strings.Clone(kind)] = new(1)
-	}
-}
-
-func (f *findings) commonestKinds() string {
-	const shown = 3
-	kinds := slices.SortedFunc(maps.Keys(f.kinds), func(a, b string) int {
-		return cmp.Or(*f.kinds[b]-*f.kinds[a], cmp.Compare(a, b))
-	})
-	if len(kinds) > shown {
-		kinds = append(kinds[:shown], "…")
-	}
-	return strings.Join(kinds, ", ")
 }
 
 func (f *findings) addFile(summary *logfile.Summary, file *fileState) {
@@ -103,7 +75,7 @@ func appendNew[T comparable](list []T, item T) []T {
 // describe fills in the rest of the source, once the rows are final.
 func (b *builder) describe() {
 	s, f := &b.source, &b.findings
-	s.Formats, s.Files, s.commonest = f.formats, len(b.files), f.commonestKinds()
+	s.Formats, s.Files = f.formats, len(b.files)
 	s.Notes = b.dates.notes()
 	if f.sawNoYear && b.format.Year == 0 {
 		s.Notes = append(s.Notes,
@@ -154,7 +126,6 @@ func (b *builder) whyEmpty() error {
 	case b.unreadable.Count > 0:
 		return b.unreadable.nothingLeft()
 	case b.source.NoLogins > 0:
-		b.source.commonest = f.commonestKinds()
 		return fmt.Errorf("the log holds no login: it was read as %s, and %s%s",
 			cmp.Or(strings.Join(f.formats, ", "), "JSON"), b.source.noLogins(),
 			f.reason(func(format *provider.Format) string { return format.IfNoLogin }))

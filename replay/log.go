@@ -23,6 +23,9 @@ type Login struct {
 	UserAgent, Device, Application string
 	SecondFactor                   bool
 
+	// UnknownUser is true for a failure of which the log says that there is no such user.
+	UnknownUser bool
+
 	File string // that has the Line; empty unless the log has several
 }
 
@@ -46,6 +49,8 @@ type row struct {
 	detail  uint32
 	outcome provider.Outcome
 	issuer  uint8 // of the event's ID, from 1; zero if it has none
+
+	unknownUser bool
 }
 
 // A detail is the rest of a login, which most of a user's logins share.
@@ -87,7 +92,7 @@ func (l *Log) login(r *row) Login {
 	return Login{
 		Line: int(r.line - file.linesBefore), File: file.name,
 		Time: time.UnixMicro(r.micros).UTC(), UserID: l.users[r.user], IP: netip.AddrFrom16(r.ip).Unmap(),
-		Succeeded: r.outcome != provider.Failed,
+		Succeeded: r.outcome != provider.Failed, UnknownUser: r.unknownUser,
 		UserAgent: d.agent, Device: d.device, Application: d.application, SecondFactor: d.secondFactor,
 	}
 }

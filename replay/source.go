@@ -17,14 +17,17 @@ type Source struct {
 	NoLogins   int // events that are no logins, such as token refreshes
 	Duplicates int // logins that had come before
 
+	// LeftOutKinds adds up to NoLogins. It has up to thirty kinds, commonest
+	// first, and then "other" for any that are left.
+	LeftOutKinds []KindCount
+
 	Notes    []string // what was settled on good grounds
 	Warnings []string // what could make the results wrong
-
-	commonest string // kinds of event that are no logins
 }
 
 func (s Source) clone() Source {
 	s.Formats, s.Notes, s.Warnings = slices.Clone(s.Formats), slices.Clone(s.Notes), slices.Clone(s.Warnings)
+	s.LeftOutKinds = slices.Clone(s.LeftOutKinds)
 	return s
 }
 
@@ -57,8 +60,8 @@ func (s Source) noLogins() string {
 	if s.NoLogins == 1 {
 		text = "1 event was not a login"
 	}
-	if s.commonest != "" {
-		text += " (" + s.commonest + ")"
+	if commonest := commonestKinds(s.LeftOutKinds); commonest != "" {
+		text += " (" + commonest + ")"
 	}
 	return text
 }

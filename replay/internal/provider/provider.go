@@ -89,6 +89,7 @@ type Record struct {
 	Agent, Device, Application string
 	Outcome                    Outcome
 	SecondFactor               bool
+	UnknownUser                bool // the login failed, and there is no such user
 
 	ID      ID
 	Repeats int    // how many more logins the event stands for

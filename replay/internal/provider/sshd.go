@@ -78,6 +78,8 @@ func readSSHD(time, message string) Record {
 		Outcome: outcomeOf(verdict == "Accepted"),
 		ID:      ID{Issuer: "sshd", Text: port, Shared: true},
 		Repeats: max(times-1, 0),
+
+		UnknownUser: strings.HasPrefix(message, "Failed "+method+" for invalid user "),
 	}
 	if record.Outcome == Succeeded { // anybody can offer a public key
 		record.Device = sshdFingerprint.FindString(key)

@@ -1,0 +1,62 @@
+package replay
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/adaptauth/adaptauth/internal/safetext"
+)
+
+// A KindCount is the events of one kind that were not logins.
+type KindCount struct {
+	Kind   string // such as an event's type; safe for a terminal
+	Events int
+}
+
+// otherKinds stands for the events whose kind has no name, or is too rare to be listed.
+const otherKinds = "other"
+
+// kindCounts count the events that are no logins, by kind.
+type kindCounts map[string]*int
+
+func (k kindCounts) add(kind string) {
+	const mostKinds, longestKind = 1000, 60
+	kind = safetext.Cut(kind, longestKind)
+	if count := k[kind]; count != nil {
+		*count++
+	} else if kind != "" && kind != otherKinds && len(k) < mostKinds {
+		k[strings.Clone(kind)] = new(1)
+	}
+}
+
+// list returns the commonest kinds, and then what they leave of the total.
+func (k kindCounts) list(total int) (kinds []KindCount) {
+	const mostListed = 30
+	for kind, count := range k {
+		kinds = append(kinds, KindCount{safetext.Line(kind), *count})
+	}
+	slices.SortFunc(kinds, func(a, b KindCount) int { return cmp.Or(b.Events-a.Events, cmp.Compare(a.Kind, b.Kind)) })
+	kinds = kinds[:min(len(kinds), mostListed)]
+	for _, kind := range kinds {
+		total -= kind.Events
+	}
+	if total > 0 {
+		kinds = append(kinds, KindCount{otherKinds, total})
+	}
+	return kinds
+}
+
+func commonestKinds(kinds []KindCount) string {
+	const shown = 3
+	var names []string
+	for _, kind := range kinds {
+		if kind.Kind != otherKinds {
+			names = append(names, kind.Kind)
+		}
+	}
+	if len(names) > shown {
+		names = append(names[:shown], "…")
+	}
+	return strings.Join(names, ", ")
+}

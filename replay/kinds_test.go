@@ -1,0 +1,34 @@
+package replay_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/adaptauth/adaptauth/replay"
+)
+
+func TestWhatIsLeftOutIsCountedByKind(t *testing.T) {
+	var text strings.Builder
+	text.WriteString("time,user,ip,success,event\n")
+	add := func(kind string, times int) {
+		text.WriteString(strings.Repeat("1000000000,ann,::1,true,"+kind+"\n", times))
+	}
+	add("login", 1)
+	add("logout", 5)
+	add("\x1b[2Jwipe", 3)
+	add("", 7)
+	for i := range 2000 {
+		add(fmt.Sprint("rare ", i), 1)
+	}
+	source := read(t, text.String(), replay.Format{Events: "login"}).Source()
+	kinds := source.LeftOutKinds
+	require.Len(t, kinds, 31)
+	assert.Equal(t, replay.KindCount{Kind: "logout", Events: 5}, kinds[0])
+	assert.NotContains(t, kinds[1].Kind, "\x1b")
+	assert.Equal(t, replay.KindCount{Kind: "other", Events: 7 + 2000 - 28}, kinds[30])
+	assert.Equal(t, 5+3+7+2000, source.NoLogins)
+}
