@@ -21,7 +21,7 @@ linters:
         root:
           files: ["${base-path}/*.go", "!$test"]
           list-mode: strict
-          allow: [$gostd, github.com/adaptauth/adaptauth/internal/, go4.org/netipx]
+          allow: [$gostd, github.com/adaptauth/adaptauth/internal/, github.com/adaptauth/adaptauth/ledger$, go4.org/netipx]
         internal:
           files:
             - "${base-path}/internal/**"
@@ -29,7 +29,7 @@ linters:
             - "!${base-path}/internal/storetest/**"
             - "!$test"
           list-mode: lax
-          allow: [github.com/adaptauth/adaptauth/internal/]
+          allow: [github.com/adaptauth/adaptauth/internal/, github.com/adaptauth/adaptauth/ledger$]
           deny:
             - {pkg: github.com/adaptauth/adaptauth, desc: "machinery knows nothing of the public packages"}
         public:
@@ -38,7 +38,7 @@ linters:
             - "${base-path}/{boltstore,pgstore,redisstore,ldapdir,userfile,mmdb,threatlist}/*.go"
             - "!$test"
           list-mode: lax
-          allow: [github.com/adaptauth/adaptauth$, github.com/adaptauth/adaptauth/internal/]
+          allow: [github.com/adaptauth/adaptauth$, github.com/adaptauth/adaptauth/ledger$, github.com/adaptauth/adaptauth/internal/]
           deny:
             - {pkg: github.com/adaptauth/adaptauth/, desc: "an adapter imports the root, and no other adapter"}
         drivers:

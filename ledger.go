@@ -1,179 +1,24 @@
 package adaptauth
 
-import (
-	"cmp"
-	"context"
-	"slices"
-	"strings"
-	"time"
-)
+import "github.com/adaptauth/adaptauth/ledger"
 
 // A Ledger remembers failures, devices and habits. The included history stores
-// are ledgers too, so most programs never name one. An application goes through
-// the [Evaluator], which alone knows what the keys and members mean.
-//
-// A key holds a bounded set of members. [LedgerOp.Do] shows exactly what each
-// operation does to one, and does it for a store that keeps plain lists.
-// adaptauthtest.TestLedger checks a store against this contract.
-type Ledger interface {
-	// Apply does the operations in order, and fills in the Members of each read.
-	// Those on one key are atomic together, also across replicas; those on
-	// different keys need not be. Once Apply returns nil, every later call sees
-	// the result. After an error, some keys may have changed.
-	//
-	// A member is gone once now has reached its Expires. A store may also drop it
-	// once the real time has, and must free its space some time after that.
-	// Times are whole microseconds. A key that cannot be read is an error, never
-	// an empty set, but a remove with no Prefix and no Limit clears even that.
-	//
-	// Apply is safe for concurrent use, and fails soon after ctx ends. It does not
-	// touch ops once it has returned.
-	Apply(ctx context.Context, now time.Time, ops []LedgerOp) error
-}
+// are ledgers too, so most programs never name one. To write one, see package
+// [ledger].
+type Ledger = ledger.Ledger
 
-// A LedgerKey names a set of members. It is a digest, never a user's text.
-type LedgerKey [16]byte
-
-// A LedgerMember is one thing that a [Ledger] remembers.
-type LedgerMember struct {
-	Name    string    // 1 to 64 bytes of any value, unique within the key
-	Detail  string    // up to 255 bytes of any value, from the add with the latest Time
-	Time    time.Time // the latest that was added
-	Expires time.Time // the latest that was added
-	Count   int       // how many times it was added
-}
-
-// A LedgerOpKind says what a [LedgerOp] does.
-type LedgerOpKind string
-
-// The kinds of operation.
-const (
-	// LedgerRead sets Members to those with the Prefix, newest first.
-	LedgerRead LedgerOpKind = "read"
-
-	// LedgerAdd adds Member, or counts it once more if its name is there. Of the
-	// members with the Prefix, only the newest Limit then stay.
-	LedgerAdd LedgerOpKind = "add"
-
-	// LedgerRemove removes the newest Limit members with the Prefix, or all of
-	// them if Limit is zero.
-	LedgerRemove LedgerOpKind = "remove"
+// Other names for the types of package [ledger].
+type (
+	LedgerKey    = ledger.Key
+	LedgerMember = ledger.Member
+	LedgerOp     = ledger.Op
+	LedgerOpKind = ledger.OpKind
+	LedgerGuard  = ledger.Guard
 )
 
-// A LedgerOp is one step of a call to a [Ledger]. Of two members with the same
-// Time, the one whose Name is greater, byte for byte, counts as the newer.
-type LedgerOp struct {
-	Kind   LedgerOpKind
-	Key    LedgerKey
-	Prefix string // the operation sees only the members whose names start so
-	Limit  int    // at least 1 for an add
-
-	// Member is what an add adds. Its name has the Prefix, it has not expired,
-	// and its Count is ignored.
-	Member LedgerMember
-
-	// Unless can call an add off.
-	Unless LedgerGuard
-
-	// Keep says, on an add, that the key belongs to a user who has logged in. A
-	// store that drops keys to stay within a size must not let other keys push
-	// this one out.
-	Keep bool
-
-	// Members is the result of a read. A store may reuse its capacity.
-	Members []LedgerMember
-}
-
-// A LedgerGuard holds when a key has AtLeast members with the Prefix whose Time
-// is later than After. The zero value never holds. It is what keeps parallel
-// guesses from outrunning a count.
-type LedgerGuard struct {
-	Prefix  string
-	After   time.Time
-	AtLeast int
-}
-
-// Do does the operation on the members of its key, which must be newest first,
-// and returns those that are left, in the same order. It may modify members.
-func (op *LedgerOp) Do(members []LedgerMember, now time.Time) []LedgerMember {
-	members = slices.DeleteFunc(members, func(m LedgerMember) bool { return !m.Expires.After(now) })
-	switch op.Kind {
-	case LedgerRead:
-		op.read(members)
-	case LedgerAdd:
-		if !op.Unless.holds(members) {
-			return op.trim(op.add(members))
-		}
-	case LedgerRemove:
-		return op.remove(members)
-	}
-	return members
-}
-
-func (op *LedgerOp) read(members []LedgerMember) {
-	op.Members = op.Members[:0]
-	for _, m := range members {
-		if strings.HasPrefix(m.Name, op.Prefix) {
-			op.Members = append(op.Members, m)
-		}
-	}
-}
-
-func (op *LedgerOp) add(members []LedgerMember) []LedgerMember {
-	added := op.Member
-	added.Count = 1
-	at := slices.IndexFunc(members, func(m LedgerMember) bool { return m.Name == added.Name })
-	if at >= 0 {
-		stored := members[at]
-		added.Count = stored.Count + 1
-		if stored.Time.After(added.Time) {
-			added.Time, added.Detail = stored.Time, stored.Detail
-		}
-		if stored.Expires.After(added.Expires) {
-			added.Expires = stored.Expires
-		}
-		members = slices.Delete(members, at, at+1)
-	}
-	at, _ = slices.BinarySearchFunc(members, added, newerMemberFirst)
-	return slices.Insert(members, at, added)
-}
-
-func (op *LedgerOp) trim(members []LedgerMember) []LedgerMember {
-	seen := 0
-	return slices.DeleteFunc(members, func(m LedgerMember) bool {
-		if !strings.HasPrefix(m.Name, op.Prefix) {
-			return false
-		}
-		seen++
-		return seen > op.Limit
-	})
-}
-
-func (op *LedgerOp) remove(members []LedgerMember) []LedgerMember {
-	seen := 0
-	return slices.DeleteFunc(members, func(m LedgerMember) bool {
-		if !strings.HasPrefix(m.Name, op.Prefix) {
-			return false
-		}
-		seen++
-		return op.Limit == 0 || seen <= op.Limit
-	})
-}
-
-func (g LedgerGuard) holds(members []LedgerMember) bool {
-	return g.AtLeast > 0 && countAfter(members, g.Prefix, g.After) >= g.AtLeast
-}
-
-func countAfter(members []LedgerMember, prefix string, after time.Time) int {
-	count := 0
-	for i := range members {
-		if members[i].Time.After(after) && strings.HasPrefix(members[i].Name, prefix) {
-			count++
-		}
-	}
-	return count
-}
-
-func newerMemberFirst(a, b LedgerMember) int {
-	return cmp.Or(b.Time.Compare(a.Time), strings.Compare(b.Name, a.Name))
-}
+// Other names for the kinds of operation in package [ledger].
+const (
+	LedgerRead   = ledger.Read
+	LedgerAdd    = ledger.Add
+	LedgerRemove = ledger.Remove
+)
