@@ -28,7 +28,7 @@ func (s *Store) Check(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, s.settings.Timeout)
 	defer cancel()
 	probe := s.recording(probeUser, adaptauth.Access{IP: netip.IPv6Unspecified(), Time: time.Now()})
-	return markOutage(wrap(s.transact(ctx, s.history, rollback, probe)))
+	return markOutage(wrap(s.transact(ctx, s.history, rollback, probe.statements)))
 }
 
 // CheckLedger is [Store.Check] for the ledger. If that has no tables yet, it

@@ -33,6 +33,13 @@ func hasCode(err error, codes ...code) bool {
 	return ok && slices.Contains(codes, code(refused.Code))
 }
 
+// wasRolledBack reports whether the server itself refused a statement, so that its
+// transaction changed nothing. A session that ends, and a pooler's error, leave that open.
+func wasRolledBack(err error) bool {
+	refused, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && refused.SeverityUnlocalized == "ERROR" && !strings.HasPrefix(refused.Code, connectionClass)
+}
+
 // isOutage tells a server that may come back from one that refuses these settings.
 func isOutage(err error) bool {
 	if refused, ok := errors.AsType[*pgconn.PgError](err); ok {

@@ -75,13 +75,6 @@ func asRole(t *testing.T, location, role string) string {
 	return parsed.String()
 }
 
-func throughRelay(t *testing.T, location string) (*testkit.Relay, string) {
-	parsed := parse(t, location)
-	relay := testkit.NewRelay(t, parsed.Host)
-	parsed.Host = relay.Addr
-	return relay, parsed.String()
-}
-
 func exec(t *testing.T, pool *pgxpool.Pool, sql string) {
 	t.Helper()
 	_, err := pool.Exec(t.Context(), sql)

@@ -33,7 +33,7 @@ const (
 	trimUser = deleteUser + ` AND ip = ANY (ARRAY(
 		SELECT ip FROM adaptauth_history WHERE realm = $1 AND user_id = $2 ORDER BY seen_at DESC, ip DESC OFFSET $3))`
 
-	// It comes last in a transaction and never waits, so it cannot deadlock.
+	// It never waits, and only the ledger's statements can follow it, so it cannot deadlock.
 	sweepHistory = `DELETE FROM adaptauth_history WHERE ` + knownHistory + ` AND ctid = ANY (ARRAY(
 		SELECT ctid FROM adaptauth_history WHERE realm = $1 AND seen_at <= $2
 		ORDER BY seen_at LIMIT $3 FOR UPDATE SKIP LOCKED))`
@@ -43,17 +43,17 @@ var errCorruptRecord = errors.New("the user's record is corrupt; forgetting the 
 
 // Record implements [adaptauth.HistoryStore]. It also removes a few expired entries.
 func (s *Store) Record(ctx context.Context, userID string, a adaptauth.Access) error {
-	return s.run(ctx, s.history, adding, s.recording(userID, a)...)
+	return s.run(ctx, s.recording(userID, a))
 }
 
-func (s *Store) recording(userID string, a adaptauth.Access) []statement {
+func (s *Store) recording(userID string, a adaptauth.Access) call {
 	realm, user := text(s.settings.Realm), bytea(userID)
-	return []statement{
+	return call{s.history, adding, []statement{
 		sql(lockUser, realm, user),
 		sql(upsertAccess, realm, user, inet(a.IP), timestamp(a.Time)),
 		sql(trimUser, realm, user, bigint(s.settings.Limits.Depth)),
 		s.historySweep(sweepPerRecord),
-	}
+	}}
 }
 
 func (s *Store) historySweep(rows int) statement {
@@ -62,17 +62,25 @@ func (s *Store) historySweep(rows int) statement {
 
 // Recent implements [adaptauth.HistoryStore].
 func (s *Store) Recent(ctx context.Context, userID string) ([]adaptauth.Access, error) {
-	var entries []adaptauth.Access
-	query := sql(selectRecent, text(s.settings.Realm), bytea(userID))
-	query.scan = func(row pgx.Row) error {
-		entry, err := scanAccess(row)
-		entries = append(entries, entry)
-		return err
-	}
-	if err := s.run(ctx, s.history, reading, query); err != nil {
+	c, entries := s.recalling(userID)
+	if err := s.run(ctx, c); err != nil {
 		return nil, err
 	}
-	return s.settings.Limits.Apply(entries, time.Now()), nil
+	return entries(), nil
+}
+
+// recalling returns a call, and what gives its result once it has succeeded.
+func (s *Store) recalling(userID string) (c call, entries func() []adaptauth.Access) {
+	var found []adaptauth.Access
+	query := sql(selectRecent, text(s.settings.Realm), bytea(userID))
+	query.start = func() { found = nil }
+	query.scan = func(row pgx.Row) error {
+		entry, err := scanAccess(row)
+		found = append(found, entry)
+		return err
+	}
+	entries = func() []adaptauth.Access { return s.settings.Limits.Apply(found, time.Now()) }
+	return call{s.history, reading, []statement{query}}, entries
 }
 
 func scanAccess(row pgx.Row) (adaptauth.Access, error) {
@@ -90,5 +98,5 @@ func scanAccess(row pgx.Row) (adaptauth.Access, error) {
 // Forget implements [adaptauth.HistoryStore]. It also removes a corrupt record.
 func (s *Store) Forget(ctx context.Context, userID string) error {
 	realm, user := text(s.settings.Realm), bytea(userID)
-	return s.run(ctx, s.history, removing, sql(lockUser, realm, user), sql(deleteUser, realm, user))
+	return s.run(ctx, call{s.history, removing, []statement{sql(lockUser, realm, user), sql(deleteUser, realm, user)}})
 }

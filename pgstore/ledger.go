@@ -42,16 +42,27 @@ var errCorruptKey = errors.New("a key of the ledger is corrupt; unlocking or for
 // Apply implements [adaptauth.Ledger]. The first add creates the ledger's tables;
 // until then it reads as empty. Adds also remove a few expired members.
 func (s *Store) Apply(ctx context.Context, now time.Time, ops []adaptauth.LedgerOp) error {
+	if len(ops) == 0 {
+		return wrap(ctx.Err())
+	}
+	c, fillIn := s.batching(now, ops)
+	if err := s.run(ctx, c); err != nil {
+		return err
+	}
+	fillIn()
+	return nil
+}
+
+// batching returns a call, and what gives each read its members once it has succeeded.
+func (s *Store) batching(now time.Time, ops []adaptauth.LedgerOp) (c call, fillIn func()) {
 	adds := countKind(ops, adaptauth.LedgerAdd)
 	switch {
-	case len(ops) == 0:
-		return wrap(ctx.Err())
 	case adds > 0:
-		return s.change(ctx, adding, now, ops, s.sweepIfDue(now, adds)...)
+		return s.changing(adding, now, ops, s.sweepIfDue(now, adds)...)
 	case countKind(ops, adaptauth.LedgerRemove) > 0:
-		return s.change(ctx, removing, now, ops)
+		return s.changing(removing, now, ops)
 	default:
-		return s.read(ctx, now, ops)
+		return s.onlyReading(now, ops)
 	}
 }
 
@@ -64,39 +75,32 @@ func countKind(ops []adaptauth.LedgerOp, kind adaptauth.LedgerOpKind) (count int
 	return count
 }
 
-func (s *Store) read(ctx context.Context, now time.Time, ops []adaptauth.LedgerOp) error {
-	keys := keysOf(ops)
+func (s *Store) onlyReading(now time.Time, ops []adaptauth.LedgerOp) (c call, fillIn func()) {
 	found := make(membersByOp, len(ops))
-	query := sql(selectMembers, text(s.settings.Realm), keys)
-	query.scan = found.scan
-	if err := s.run(ctx, s.ledger, reading, query); err != nil {
-		return err
-	}
-	// A key's members came back under the first operation that names it.
-	byKey := make(map[adaptauth.LedgerKey][]adaptauth.LedgerMember, len(ops))
-	for i := range ops {
-		members, seen := byKey[ops[i].Key]
-		if !seen {
-			members = found.newestFirst(i)
+	query := found.from(sql(selectMembers, text(s.settings.Realm), keysOf(ops)))
+	return call{s.ledger, reading, []statement{query}}, func() {
+		// A key's members came back under the first operation that names it.
+		byKey := make(map[adaptauth.LedgerKey][]adaptauth.LedgerMember, len(ops))
+		for i := range ops {
+			members, seen := byKey[ops[i].Key]
+			if !seen {
+				members = found.newestFirst(i)
+			}
+			byKey[ops[i].Key] = ops[i].Do(members, now)
 		}
-		byKey[ops[i].Key] = ops[i].Do(members, now)
 	}
-	return nil
 }
 
-func (s *Store) change(ctx context.Context, use use, now time.Time, ops []adaptauth.LedgerOp, then ...statement) error {
+func (s *Store) changing(use use, now time.Time, ops []adaptauth.LedgerOp, then ...statement) (c call, fillIn func()) {
 	found := make(membersByOp, len(ops))
-	apply := s.applying(now, ops)
-	apply.scan = found.scan
-	if err := s.run(ctx, s.ledger, use, append([]statement{apply}, then...)...); err != nil {
-		return err
-	}
-	for i := range ops {
-		if ops[i].Kind == adaptauth.LedgerRead {
-			ops[i].Members = found.newestFirst(i)
+	apply := found.from(s.applying(now, ops))
+	return call{s.ledger, use, append([]statement{apply}, then...)}, func() {
+		for i := range ops {
+			if ops[i].Kind == adaptauth.LedgerRead {
+				ops[i].Members = found.newestFirst(i)
+			}
 		}
 	}
-	return nil
 }
 
 func (s *Store) applying(now time.Time, ops []adaptauth.LedgerOp) statement {
@@ -138,6 +142,11 @@ func ledgerSweep(cutoff time.Time, rows int) statement {
 
 // membersByOp collects rows that start with an operation's place, counted from 1.
 type membersByOp [][]adaptauth.LedgerMember
+
+func (found membersByOp) from(query statement) statement {
+	query.start, query.scan = func() { clear(found) }, found.scan
+	return query
+}
 
 func (found membersByOp) scan(row pgx.Row) error {
 	var (

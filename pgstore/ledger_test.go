@@ -94,7 +94,7 @@ func testParallelGuesses(t *testing.T, url string) {
 }
 
 func testRoundTrips(t *testing.T, url string) {
-	relay, url := throughRelay(t, url)
+	relay, url := testkit.Through(t, url)
 	store := open(t, url, pgstore.Config{})
 	ev := storetest.Lockout(t, store)
 	req := adaptauth.Request{UserID: "ann", IP: adaptauthtest.London.IP(), Device: "0123456789abcdef0123456789abcdef"}

@@ -43,6 +43,8 @@ type Config struct {
 // A Store is an [adaptauth.HistoryStore] and an [adaptauth.Ledger] in PostgreSQL.
 // It is safe for concurrent use.
 type Store struct {
+	offer
+
 	link     *link
 	ownsPool bool
 	settings storeconfig.Settings
@@ -66,14 +68,16 @@ func New(pool *pgxpool.Pool, cfg Config) (*Store, error) {
 	if err != nil {
 		return nil, wrap(err)
 	}
-	return &Store{
+	s := &Store{
 		link:     newLink(pool),
 		settings: settings,
 		manual:   cfg.ManualSchema,
 		readOnly: cfg.ReadOnly,
 		history:  newHistoryPart(cfg),
 		ledger:   newLedgerPart(),
-	}, nil
+	}
+	s.offer = newOffer(s)
+	return s, nil
 }
 
 // Close closes the connections of a store from [Open]. It leaves alone a pool
@@ -103,7 +107,7 @@ func (s *Store) sweepAll(ctx context.Context, p *part, sweep statement) error {
 	for {
 		var removed int64
 		sweep.affected = &removed
-		err := s.run(ctx, p, removing, sweep)
+		err := s.run(ctx, call{p, removing, []statement{sweep}})
 		if err != nil || removed < sweepPerCommit {
 			return err
 		}

@@ -47,6 +47,8 @@ func TestOnOneServer(t *testing.T) {
 		"ledger realms":                testLedgerRealms,
 		"parallel guesses":             testParallelGuesses,
 		"round trips":                  testRoundTrips,
+		"joint calls":                  testJointCalls,
+		"joint calls in trouble":       testJointHalves,
 		"strict isolation":             testStrictIsolation,
 		"connections that are reset":   testDiscardedStatements,
 		"connections closed when idle": testClosedWhileIdle,
@@ -58,6 +60,7 @@ func TestOnOneServer(t *testing.T) {
 		t.Run(name, func(t *testing.T) { test(t, server.newSchema(t)) })
 	}
 	t.Run("PgBouncer", func(t *testing.T) { testPgBouncer(t, server.url) })
+	t.Run("joint calls through PgBouncer", func(t *testing.T) { testJointCallsPooled(t, server.url) })
 	t.Run("hung backends", func(t *testing.T) { testHungBackends(t, server) })
 	t.Run("TLS", func(t *testing.T) { testTLS(t, server) })
 }

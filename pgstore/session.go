@@ -85,6 +85,9 @@ func (s *session) converse(pipeline *pgconn.Pipeline, batch []statement) error {
 		if err != nil {
 			return err
 		}
+		if batch[i].answered != nil {
+			pipeline.SendFlushRequest()
+		}
 	}
 	if err := pipeline.Sync(); err != nil {
 		return err

@@ -1,6 +1,7 @@
 package pgstore
 
 import (
+	"errors"
 	"net/netip"
 	"time"
 
@@ -12,8 +13,10 @@ import (
 type statement struct {
 	sql      string
 	args     []argument
+	start    func()              // if not nil, it drops the rows of an earlier try
 	scan     func(pgx.Row) error // if not nil, it is called for each row
 	affected *int64              // if not nil, it is set to the number of rows changed
+	answered *bool               // if not nil, the server answers before it goes on, and this is set when it has
 }
 
 func sql(text string, args ...argument) statement { return statement{sql: text, args: args} }
@@ -56,6 +59,9 @@ func (s *statement) encode(types *pgtype.Map) (oids []uint32, values [][]byte, e
 // take hands a result to the statement's caller.
 func (s *statement) take(rows pgx.Rows) error {
 	defer rows.Close()
+	if s.start != nil {
+		s.start()
+	}
 	for s.scan != nil && rows.Next() {
 		if err := s.scan(rows); err != nil {
 			return err
@@ -65,5 +71,12 @@ func (s *statement) take(rows pgx.Rows) error {
 	if s.affected != nil {
 		*s.affected = rows.CommandTag().RowsAffected()
 	}
-	return rows.Err()
+	err := rows.Err()
+	if errors.As(err, new(pgx.ScanArgError)) {
+		err = nil // scan has been given this error, and has chosen to go on
+	}
+	if s.answered != nil {
+		*s.answered = err == nil
+	}
+	return err
 }

@@ -26,23 +26,30 @@ const (
 
 var errReadOnly = errors.New("the store is read-only")
 
-// run sends statements as one transaction, within the store's timeout.
-func (s *Store) run(ctx context.Context, p *part, use use, statements ...statement) error {
-	if s.readOnly && use != reading {
+// A call is statements for one part, which are done together or not at all.
+type call struct {
+	part       *part
+	use        use
+	statements []statement
+}
+
+// run sends a call as one transaction, within the store's timeout.
+func (s *Store) run(ctx context.Context, c call) error {
+	if s.readOnly && c.use != reading {
 		return wrap(errReadOnly)
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.settings.Timeout)
 	defer cancel()
 
 	end := commit
-	if use == reading {
+	if c.use == reading {
 		end = ""
 	}
-	send := func() error { return s.transact(ctx, p, end, statements) }
-	if p.optional && use != adding {
-		return wrap(s.unlessAbsent(ctx, p, send))
+	send := func() error { return s.transact(ctx, c.part, end, c.statements) }
+	if c.part.optional && c.use != adding {
+		return wrap(s.unlessAbsent(ctx, c.part, send))
 	}
-	return wrap(s.creatingIfAbsent(ctx, p, send))
+	return wrap(s.creatingIfAbsent(ctx, c.part, send))
 }
 
 func (s *Store) creatingIfAbsent(ctx context.Context, p *part, send func() error) error {

@@ -38,10 +38,33 @@ type once struct{ *redis.StringCmd }
 
 func (once) NoRetry() bool { return true }
 
+// A question is what one call has to say to Redis. It keeps the replies.
+type question interface {
+	commands(ctx context.Context, c *client) []redis.Cmder
+
+	// followUps replaces the commands that need another try, as on a server that
+	// has not seen a script since it started. There are usually none.
+	followUps(ctx context.Context) []redis.Cmder
+
+	err() error
+}
+
+// ask leaves a question with its replies, unless it fails.
+func (s *Store) ask(ctx context.Context, q question) error {
+	return explain(s.link.call(ctx, func(ctx context.Context, c *client) error {
+		c.send(ctx, q.commands(ctx, c))
+		c.send(ctx, q.followUps(ctx))
+		return q.err()
+	}))
+}
+
 // send takes one round trip, to all nodes at once, and leaves each command with
 // its reply or its error.
 func (c *client) send(ctx context.Context, commands []redis.Cmder) {
-	if len(commands) == 1 {
+	switch len(commands) {
+	case 0:
+		return
+	case 1:
 		_ = c.Process(ctx, commands[0])
 		return
 	}

@@ -27,7 +27,7 @@ const (
 var (
 	//go:embed history.lua
 	historyLua    string
-	historyScript = redis.NewScript(historyLua)
+	historyScript = newScript(historyLua)
 
 	errCorruptHistory = errors.New("the user's record is corrupt; forgetting the user removes it")
 )
@@ -37,28 +37,53 @@ func (s *Store) historyKey(userID string) string { return s.prefix + url.QueryEs
 
 // Record implements [adaptauth.HistoryStore].
 func (s *Store) Record(ctx context.Context, userID string, a adaptauth.Access) error {
+	return s.writeHistory(ctx, s.recording(userID, a))
+}
+
+func (s *Store) recording(userID string, a adaptauth.Access) *historyWrite {
 	cutoff := s.settings.Cutoff().UnixMicro()
-	return s.writeHistory(ctx, userID, "record", a.IP.String(), a.Time.UnixMicro(), cutoff, s.settings.Limits.Depth)
+	args := []any{"record", a.IP.String(), a.Time.UnixMicro(), cutoff, s.settings.Limits.Depth}
+	return &historyWrite{key: s.historyKey(userID), args: args}
 }
 
 // Forget implements [adaptauth.HistoryStore]. It also removes a corrupt record.
 func (s *Store) Forget(ctx context.Context, userID string) error {
-	return s.writeHistory(ctx, userID, "forget")
+	return s.writeHistory(ctx, &historyWrite{key: s.historyKey(userID), args: []any{"forget"}})
 }
 
-func (s *Store) writeHistory(ctx context.Context, userID string, args ...any) error {
+func (s *Store) writeHistory(ctx context.Context, w *historyWrite) error {
 	if s.readOnly {
 		return errReadOnly
 	}
-	keys := []string{s.historyKey(userID)}
-	err := s.link.call(ctx, func(ctx context.Context, c *client) error {
-		version, err := historyScript.Run(ctx, c, keys, args...).Text()
-		if err != nil {
-			return err
-		}
-		return checkHistoryVersion(version)
-	})
-	return explain(err)
+	return s.ask(ctx, w)
+}
+
+// A historyWrite is a [question] that runs the script. Doing it twice does no harm.
+type historyWrite struct {
+	key   string
+	args  []any
+	reply *redis.StringCmd
+}
+
+func (w *historyWrite) commands(ctx context.Context, _ *client) []redis.Cmder {
+	w.reply = redis.NewStringCmd(ctx, historyScript.byDigest(w.key, w.args...)...)
+	return []redis.Cmder{w.reply}
+}
+
+func (w *historyWrite) followUps(ctx context.Context) []redis.Cmder {
+	if !isUncached(w.reply.Err()) {
+		return nil
+	}
+	w.reply = redis.NewStringCmd(ctx, historyScript.byText(w.key, w.args...)...)
+	return []redis.Cmder{w.reply}
+}
+
+func (w *historyWrite) err() error {
+	version, err := w.reply.Result()
+	if err != nil {
+		return err
+	}
+	return checkHistoryVersion(version)
 }
 
 // checkHistoryVersion takes the version that a record has, or "" if it has none.
@@ -74,25 +99,39 @@ func checkHistoryVersion(found string) error {
 
 // Recent implements [adaptauth.HistoryStore].
 func (s *Store) Recent(ctx context.Context, userID string) ([]adaptauth.Access, error) {
-	key := s.historyKey(userID)
-	var members []redis.Z
-	err := s.link.call(ctx, func(ctx context.Context, c *client) error {
-		command := redis.NewZSliceCmd(ctx, c.read("zrange", key, "0", "-1", "withscores")...)
-		err := c.Process(ctx, command)
-		if isWrongType(err) {
-			return errCorruptHistory
-		}
-		members = command.Val()
-		return err
-	})
-	if err != nil {
-		return nil, explain(err)
+	read := &historyRead{key: s.historyKey(userID)}
+	if err := s.ask(ctx, read); err != nil {
+		return nil, err
 	}
-	entries, err := decodeHistory(members)
+	return s.entries(read)
+}
+
+func (s *Store) entries(answered *historyRead) ([]adaptauth.Access, error) {
+	entries, err := decodeHistory(answered.reply.Val())
 	if err != nil {
 		return nil, explain(err)
 	}
 	return s.settings.Limits.Apply(entries, time.Now()), nil
+}
+
+// A historyRead is a [question] for one user's record.
+type historyRead struct {
+	key   string
+	reply *redis.ZSliceCmd
+}
+
+func (r *historyRead) commands(ctx context.Context, c *client) []redis.Cmder {
+	r.reply = redis.NewZSliceCmd(ctx, c.read("zrange", r.key, "0", "-1", "withscores")...)
+	return []redis.Cmder{r.reply}
+}
+
+func (*historyRead) followUps(context.Context) []redis.Cmder { return nil }
+
+func (r *historyRead) err() error {
+	if isWrongType(r.reply.Err()) {
+		return errCorruptHistory
+	}
+	return r.reply.Err()
 }
 
 // decodeHistory takes a sorted set, lowest score first.

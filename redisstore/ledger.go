@@ -39,29 +39,42 @@ type exchange struct {
 // Doing the operations again on that gives what each read would have seen.
 func (s *Store) Apply(ctx context.Context, now time.Time, ops []adaptauth.LedgerOp) error {
 	groups := groupByKey(ops)
-	exchanges := make([]exchange, len(groups))
+	b, err := s.newBatch(groups, now)
+	if err != nil {
+		return err
+	}
+	if err := s.ask(ctx, b); err != nil {
+		return err
+	}
+	return b.fillIn(groups, now)
+}
+
+// A batch is a [question] with one exchange for each group of operations.
+type batch []exchange
+
+func (s *Store) newBatch(groups [][]*adaptauth.LedgerOp, now time.Time) (batch, error) {
+	b := make(batch, len(groups))
 	for i, group := range groups {
-		exchanges[i].key = s.ledgerKey(group[0].Key)
+		b[i].key = s.ledgerKey(group[0].Key)
 		if !slices.ContainsFunc(group, isWrite) {
 			continue
 		}
 		if s.readOnly {
-			return errReadOnly
+			return nil, errReadOnly
 		}
 		request, err := encodeRequest(group, now)
 		if err != nil {
-			return explain(err)
+			return nil, explain(err)
 		}
-		exchanges[i].request = request
+		b[i].request = request
 	}
+	return b, nil
+}
 
-	err := s.link.call(ctx, func(ctx context.Context, c *client) error { return c.exchange(ctx, exchanges) })
-	if err != nil {
-		return explain(err)
-	}
-
+// fillIn gives each read its members, once the batch has been answered.
+func (b batch) fillIn(groups [][]*adaptauth.LedgerOp, now time.Time) error {
 	for i, group := range groups {
-		members, err := exchanges[i].members()
+		members, err := b[i].members()
 		if err != nil {
 			return explain(err)
 		}
@@ -99,13 +112,10 @@ func groupByKey(ops []adaptauth.LedgerOp) [][]*adaptauth.LedgerOp {
 	return groups
 }
 
-// exchange fills in the replies. It takes a second round trip only to a server
-// that has not seen the script since it started, or for an account that was made
-// for history alone: that may not run GET, but must be able to forget a user.
-func (c *client) exchange(ctx context.Context, exchanges []exchange) error {
-	commands := make([]redis.Cmder, len(exchanges))
-	for i := range exchanges {
-		e := &exchanges[i]
+func (b batch) commands(ctx context.Context, c *client) []redis.Cmder {
+	commands := make([]redis.Cmder, len(b))
+	for i := range b {
+		e := &b[i]
 		if e.request == nil {
 			e.reply = redis.NewStringCmd(ctx, c.read("get", e.key)...)
 			commands[i] = e.reply
@@ -114,11 +124,14 @@ func (c *client) exchange(ctx context.Context, exchanges []exchange) error {
 			commands[i] = once{e.reply}
 		}
 	}
-	c.send(ctx, commands)
+	return commands
+}
 
-	var again []redis.Cmder
-	for i := range exchanges {
-		e := &exchanges[i]
+// followUps also serves an account that was made for history alone: that may not
+// run GET, but must be able to forget a user.
+func (b batch) followUps(ctx context.Context) (again []redis.Cmder) {
+	for i := range b {
+		e := &b[i]
 		switch err := e.reply.Err(); {
 		case isUncached(err):
 			e.reply = redis.NewStringCmd(ctx, ledgerScript.byText(e.key, e.request)...)
@@ -128,11 +141,11 @@ func (c *client) exchange(ctx context.Context, exchanges []exchange) error {
 			again = append(again, e.reply)
 		}
 	}
-	if len(again) > 0 {
-		c.send(ctx, again)
-	}
+	return again
+}
 
-	for _, e := range exchanges {
+func (b batch) err() error {
+	for _, e := range b {
 		err := e.reply.Err()
 		if err != nil && !isAbsent(err) && !isWrongType(err) {
 			return err

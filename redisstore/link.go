@@ -74,6 +74,10 @@ func (l *link) call(ctx context.Context, talk func(context.Context, *client) err
 		return nil
 	}
 	l.recoverFrom(err, c)
+	return markTimeout(err)
+}
+
+func markTimeout(err error) error {
 	if isTimeout(err) && !errors.Is(err, context.DeadlineExceeded) {
 		return fmt.Errorf("%w: %w", context.DeadlineExceeded, err) // the socket's clock was the quicker
 	}

@@ -45,6 +45,8 @@ type Config struct {
 // A Store is an [adaptauth.HistoryStore] and an [adaptauth.Ledger] in Redis.
 // It is safe for concurrent use.
 type Store struct {
+	offer
+
 	link     *link
 	settings storeconfig.Settings
 	prefix   string // of every key, up to and including the realm's colon
@@ -96,7 +98,9 @@ func unlinked(cfg Config) (*Store, error) {
 		return nil, fmt.Errorf("redisstore: %w", err)
 	}
 	prefix := cmp.Or(cfg.Prefix, "adaptauth:") + settings.Realm + ":"
-	return &Store{settings: settings, prefix: prefix, readOnly: cfg.ReadOnly}, nil
+	s := &Store{settings: settings, prefix: prefix, readOnly: cfg.ReadOnly}
+	s.offer = newOffer(s)
+	return s, nil
 }
 
 // Close closes the connections of a store from [Open]. It does nothing to a

@@ -10,11 +10,12 @@ import (
 )
 
 // A Relay stands between clients and a server that speaks only when asked, as
-// Redis does. It counts round trips, and fails as networks do.
+// Redis and PostgreSQL do. It counts round trips, and fails as networks do.
 type Relay struct {
 	Addr string
 
 	trips    atomic.Int64
+	depth    atomic.Int64 // the longest chain of trips that have been answered
 	stalls   atomic.Int64 // a connection made before the latest stall passes nothing on
 	loseNext atomic.Bool
 }
@@ -62,17 +63,21 @@ func (r *Relay) serve(client net.Conn, serverAddr string) {
 	}
 	born := r.stalls.Load()
 	var waiting atomic.Bool
+	var began atomic.Int64 // the depth when this connection last asked
 	var running sync.WaitGroup
 	running.Go(func() {
 		pass(client, server, func() bool {
 			if !waiting.Swap(true) {
 				r.trips.Add(1)
+				began.Store(r.depth.Load())
 			}
 			return r.stalls.Load() == born
 		})
 	})
 	pass(server, client, func() bool {
-		waiting.Store(false)
+		if waiting.Swap(false) {
+			r.answered(began.Load())
+		}
 		if r.loseNext.Swap(false) {
 			_ = client.Close()
 		}
