@@ -5,13 +5,10 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"strings"
 	"time"
-	"unicode/utf8"
 
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/logtime"
-	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/internal/textfile"
 	"github.com/adaptauth/adaptauth/replay/internal/logfile"
@@ -41,7 +38,9 @@ type builder struct {
 	ids         idSet
 	dates       openDates
 	findings    findings
+	accounts    accounts
 	kinds       kindCounts
+	doubts      kindCounts // of the logins that count as failed for being no success
 	skipped     []skippedFile
 	lines       int // in the files before this one
 	repeats     int
@@ -70,7 +69,7 @@ func newBuilder(format Format, isSeveral bool) (*builder, error) {
 	return &builder{
 		format: format, isSeveral: isSeveral, now: time.Now(), reader: logfile.NewReader(format.options()),
 		userIndex: map[string]uint32{}, detailIndex: map[detail]uint32{}, texts: map[string]string{},
-		kinds: kindCounts{},
+		accounts: accounts{users: map[spelling]uint32{}}, kinds: kindCounts{}, doubts: kindCounts{},
 	}, nil
 }
 
@@ -98,12 +97,13 @@ func (b *builder) take(line int, record *provider.Record) error {
 		return fmt.Errorf("the log claims more than %s repeated messages; split it", safetext.Count(maxRepeats))
 	case record.Outcome == provider.NoLogin:
 		f.noLogins++
-		b.kinds.add(record.Kind)
+		b.kinds.add(record.Kind, 1)
 		return nil
 	}
 	err := b.add(line, record)
 	switch {
 	case err == nil:
+		b.doubts.add(record.Doubt, 1)
 	case errors.Is(err, ErrAmbiguousDate):
 		return &textfile.LineError{Line: line, Err: err}
 	case errors.Is(err, ErrNoColumn):
@@ -129,7 +129,7 @@ func (b *builder) add(line int, record *provider.Record) error {
 	if err != nil {
 		return err
 	}
-	user, err := b.userOf(record.User)
+	user, err := b.userOf(record)
 	if err != nil {
 		return err
 	}
@@ -172,25 +172,12 @@ func checkRecord(record *provider.Record) error {
 		return record.Err
 	case record.Time == "":
 		return errors.New("the time is missing")
-	case record.User == "":
+	case record.User == "" && record.Account == "":
 		return errors.New("the user is missing")
 	case record.IP == "":
 		return errors.New("the address is missing")
 	}
 	return nil
-}
-
-func (b *builder) userOf(id string) (uint32, error) {
-	if user, seen := b.userIndex[id]; seen {
-		return user, nil
-	}
-	if !utf8.ValidString(id) {
-		return 0, textfile.ErrNotUTF8
-	}
-	id = strings.Clone(id[:min(len(id), naming.MaxUserID+1)]) // lets go of the line; Run refuses one that is too long
-	user := uint32(len(b.users))
-	b.users, b.userIndex[id] = append(b.users, id), user
-	return user, nil
 }
 
 func (b *builder) finish() (*Log, error) {
@@ -201,6 +188,7 @@ func (b *builder) finish() (*Log, error) {
 	if len(b.rows) == 0 {
 		return nil, b.whyEmpty()
 	}
+	b.nameAccounts()
 	b.userIndex, b.detailIndex, b.texts, b.ids.seen = nil, nil, nil, nil
 	b.sort()
 	if len(b.files) > 1 || len(b.ids.issuers) > 1 {

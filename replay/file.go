@@ -30,6 +30,7 @@ func (b *builder) finishFile(summary *logfile.Summary) error {
 		return f.foreign.nothingLeft()
 	case summary.AmongOthers():
 		f.noLogins += f.foreign.Count
+		b.kinds.add(provider.UnknownObject, f.foreign.Count)
 	default:
 		f.unreadable.merge(f.foreign)
 	}

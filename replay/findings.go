@@ -87,6 +87,13 @@ func (b *builder) describe() {
 	if len(b.skipped) > 0 {
 		s.Warnings = append(s.Warnings, b.skippedWarning())
 	}
+	if len(b.doubts) > 0 {
+		s.Warnings = append(s.Warnings, b.doubtsWarning())
+	}
+	if b.accounts.qualified != "" {
+		s.Notes = append(s.Notes, "a name that is in several realms or accounts is written with its own, as "+
+			safetext.Quote(b.accounts.qualified))
+	}
 	if !slices.ContainsFunc(b.rows, func(r row) bool { return r.outcome == provider.Succeeded }) {
 		reason := f.reason(func(format *provider.Format) string { return format.IfNoSuccess })
 		s.Warnings = append(s.Warnings, "no login succeeded, so there is no history to go by"+reason)
@@ -102,6 +109,18 @@ func (f *findings) reason(of func(*provider.Format) string) string {
 		}
 	}
 	return ""
+}
+
+func (b *builder) doubtsWarning() string {
+	const shown = 5
+	var results []string
+	for _, doubt := range b.doubts.list(0) {
+		results = append(results, fmt.Sprintf("%s (%s)", doubt.Kind, safetext.Plural(doubt.Events, "event")))
+	}
+	if len(results) > shown {
+		results = append(results[:shown], "…")
+	}
+	return "some results are not known, and count as failed logins: " + strings.Join(results, ", ")
 }
 
 func (b *builder) skippedWarning() string {

@@ -20,13 +20,16 @@ const otherKinds = "other"
 // kindCounts count the events that are no logins, by kind.
 type kindCounts map[string]*int
 
-func (k kindCounts) add(kind string) {
+func (k kindCounts) add(kind string, events int) {
+	if kind == "" || events == 0 {
+		return
+	}
 	const mostKinds, longestKind = 1000, 60
 	kind = safetext.Cut(kind, longestKind)
 	if count := k[kind]; count != nil {
-		*count++
-	} else if kind != "" && kind != otherKinds && len(k) < mostKinds {
-		k[strings.Clone(kind)] = new(1)
+		*count += events
+	} else if kind != otherKinds && len(k) < mostKinds {
+		k[strings.Clone(kind)] = new(events)
 	}
 }
 

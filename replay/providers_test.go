@@ -253,7 +253,7 @@ func TestTheAuditLogReplays(t *testing.T) {
 			got = append(got, fmt.Sprint(l.UserID, l.UserAgent, l.Application, l.Device != "", l.Succeeded, l.SecondFactor))
 		}
 		assert.Equal(t, []string{`ann leea "b" c=dmailtrue false false`, `ann leea "b" c=dmailtrue true true`}, got)
-		assert.Equal(t, "Format: adaptauth audit log; 2 events were not logins (decision)", log.Source().String())
+		assert.Regexp(t, `^Format: adaptauth audit log; 2 events were not logins \(decision, \w+ of no known form\)$`, log.Source())
 	}
 }
 
@@ -265,6 +265,6 @@ func TestARealServerUnderAttack(t *testing.T) {
 	for login := range log.All() {
 		outcomes[login.Succeeded]++
 	}
-	assert.Equal(t, map[bool]int{true: 226, false: 632 + 410}, outcomes)
+	assert.Equal(t, map[bool]int{true: 226, false: 632 - 4 + 410 + 117}, outcomes)
 	assert.Zero(t, log.Unreadable().Count)
 }

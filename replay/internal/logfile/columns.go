@@ -132,6 +132,9 @@ func (f *file) used(at *columns, names []string) (used []string) {
 	return used
 }
 
+// noUsers are what programs write where they have no name. Taken for one, it would gather everybody's failures.
+var noUsers = []string{"-", `\N`, "NULL", "(null)", "<null>", "<nil>", "N/A", "n/a", "HIDDEN_DUE_TO_SECURITY_REASONS"}
+
 // readColumns sets the record from the cells of a row.
 func (f *file) readColumns(at *columns, cells []string) {
 	text := func(field Field) string {
@@ -142,6 +145,10 @@ func (f *file) readColumns(at *columns, cells []string) {
 	}
 	if kind := text(Kind); !f.isLogin(kind) {
 		f.record = provider.Other(kind)
+		return
+	}
+	if slices.Contains(noUsers, text(User)) {
+		f.record = provider.Other("row with no user")
 		return
 	}
 	f.record = provider.Record{

@@ -2,6 +2,7 @@ package logfile
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"strings"
 
@@ -10,7 +11,7 @@ import (
 )
 
 // lineKeys hold a line of text in the objects that Docker and log shippers write.
-var lineKeys = []string{"log", "message", "_raw"}
+var lineKeys = []string{"log", "message", "_raw", "textPayload"}
 
 // An objectReader reads the objects of one file.
 type objectReader struct {
@@ -68,9 +69,9 @@ func (o *objectReader) readEach(line int, raw string, inner []wrapped, depth int
 
 func (o *objectReader) readShippedLine() bool {
 	for _, key := range lineKeys {
-		if format, record := provider.ReadLine(o.object.Get(key)); format != nil {
-			o.note(format)
-			o.record = record
+		// A message that is all JSON is for unwrap.
+		text := o.object.Get(key)
+		if text != "" && text[0] != '{' && o.readLine(text, cmp.Or(o.object.Get("time"), o.object.Get("@timestamp"))) {
 			return true
 		}
 	}
@@ -83,7 +84,7 @@ func (o *objectReader) readFlat() {
 	isUnchosen := o.Events != nil && flat.at[Kind] >= 0 && !isAmong(o.Events, flat.values[flat.at[Kind]])
 	switch {
 	case o.AmongOthers() && flat.at[Success] < 0:
-		o.record = provider.Other("")
+		o.record = provider.Other(provider.OtherKind(&o.object))
 	case isUnchosen:
 		o.record = provider.Other(flat.values[flat.at[Kind]])
 	case flat.fault != nil:

@@ -28,7 +28,7 @@ func (f *file) readLines(lines *textfile.Lines) error {
 			continue
 		}
 		first = cmp.Or(first, line)
-		f.readLine(line)
+		f.readLine(line, "")
 		if err := f.emit(lines.Number, &f.record); err != nil {
 			return err
 		}
@@ -45,12 +45,22 @@ func (f *file) readLines(lines *textfile.Lines) error {
 	return nil
 }
 
-func (f *file) readLine(line string) {
-	var format *provider.Format
-	format, f.record = provider.ReadLine(line)
-	if format == nil {
-		f.record = provider.Other("")
-		return
+// readLine sets the record from a line of text, and reports whether the line is of a known format.
+func (f *file) readLine(text, time string) (isKnown bool) {
+	line := provider.ReadLine(text, time)
+	f.record = line.Record
+	if line.Format != nil {
+		f.note(line.Format)
+		return true
 	}
-	f.note(format)
+	if !provider.IsObject(line.Object) {
+		return false
+	}
+	f.inLine.Reset(line.Object)
+	format := provider.Recognize(&f.inLine)
+	if format == nil {
+		return false
+	}
+	f.readAs(format, &f.inLine)
+	return true
 }

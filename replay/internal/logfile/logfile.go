@@ -52,7 +52,7 @@ type Summary struct {
 
 // AmongOthers reports whether objects of no known form are to be expected in the file.
 func (s *Summary) AmongOthers() bool {
-	return slices.ContainsFunc(s.Providers, func(f *provider.Format) bool { return f.AmongOthers || f.ReadLine != nil })
+	return slices.ContainsFunc(s.Providers, (*provider.Format).HasOthers)
 }
 
 // A Reader reads files in turn, with one buffer.
@@ -80,7 +80,8 @@ func (r *Reader) Read(name string, content io.Reader, emit Emit) (Summary, error
 	if err != nil && !errors.Is(err, io.EOF) {
 		return Summary{}, err
 	}
-	f := &file{Options: r.options, name: filepath.Base(name), emit: emit, wanted: r.options.wanted()}
+	connections := provider.NewConnections(emit)
+	f := &file{Options: r.options, name: filepath.Base(name), emit: connections.Add, wanted: r.options.wanted()}
 	switch {
 	case err != nil && len(bytes.TrimSpace(head)) == 0:
 		err = ErrEmpty
@@ -90,6 +91,9 @@ func (r *Reader) Read(name string, content io.Reader, emit Emit) (Summary, error
 		err = f.readTable(textfile.LinesOf(r.buffer))
 	default:
 		err = f.readLines(textfile.LinesOf(r.buffer))
+	}
+	if err == nil {
+		err = connections.Flush()
 	}
 	return f.Summary, err
 }
@@ -132,6 +136,7 @@ type file struct {
 	wanted wantedNames
 
 	record    provider.Record // the one being emitted
+	inLine    provider.Object // that a line of text holds
 	firstKind string          // in a column of kinds of event that nobody has chosen among
 	warned    [fieldCount]bool
 }
@@ -168,6 +173,9 @@ func (f *file) readAs(format *provider.Format, e provider.Event) {
 	} {
 		if name := f.Named[field]; name != "" && text != nil {
 			*text = e.Get(name)
+			if Field(field) == User {
+				r.Realm, r.Account = provider.Realm{}, ""
+			}
 			f.DeviceInColumn = f.DeviceInColumn || Field(field) == Device
 		}
 	}

@@ -36,7 +36,7 @@ func (o *objectReader) unwrap(raw string, depth int) (inner []wrapped, isWrapper
 				inner, isWrapper = append(inner, items...), true
 			}
 		case value.IsObject() && o.holdsEvents(value.Raw, hasOutcome, depth+1),
-			isObjectAsText(value) && o.holdsEvents(value.Str, hasOutcome, maxWrappers):
+			provider.IsObject(value.Str) && o.holdsEvents(value.Str, hasOutcome, maxWrappers):
 			inner, isWrapper = append(inner, wrapped{objectText(value), value.Index}), true
 		}
 	}
@@ -78,14 +78,6 @@ func objectsIn(array gjson.Result) (objects []wrapped, onlyObjects bool) {
 		}
 	}
 	return objects, onlyObjects
-}
-
-// isObjectAsText bounds the nesting first, since checking it takes stack.
-func isObjectAsText(value gjson.Result) bool {
-	const mostBrackets = 10_000
-	text := value.Str
-	return strings.HasPrefix(text, "{") && strings.Count(text, "{")+strings.Count(text, "[") < mostBrackets &&
-		gjson.Valid(text)
 }
 
 func objectText(value gjson.Result) string {

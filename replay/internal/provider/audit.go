@@ -29,11 +29,11 @@ var auditJSON = Format{
 // auditText reads what a [log/slog.TextHandler] makes of the same records.
 var auditText = Format{
 	Name: auditName,
-	ReadLine: func(line string) (Record, bool) {
-		if !strings.HasPrefix(line, "time=") {
+	readLine: func(l *textLine) (Record, bool) {
+		if !strings.HasPrefix(l.message, "time=") {
 			return Record{}, false
 		}
-		values := parsePairs(line, " ")
+		values := parsePairs(l.message, " ")
 		get := func(key string) string { return values[key] }
 		return readAudit(get), isAuditRecord(get)
 	},

@@ -30,15 +30,33 @@ var auth0 = Format{
 	},
 }
 
+// auth0Meanings explain the commonest of the types that are left out.
+var auth0Meanings = map[string]string{
+	"f": "failed login", "fp": "wrong password", "fu": "unknown name", "w": "warning during login",
+	"seacft": "code exchange", "feacft": "failed code exchange",
+	"seccft": "client's own token", "feccft": "client's own token refused",
+	"sertft": "token refresh", "fertft": "failed token refresh",
+	"ssa": "silent login", "fsa": "failed silent login", "slo": "logout", "flo": "failed logout",
+	"ss": "sign-up", "fs": "failed sign-up", "scp": "password change", "scpr": "password change asked for",
+	"sapi": "management API", "fapi": "failed management API call",
+}
+
+func auth0Kind(kind string) string {
+	if meaning := auth0Meanings[kind]; meaning != "" {
+		return kind + ": " + meaning
+	}
+	return kind
+}
+
 func readAuth0(e Event, within string) Record {
 	kind, user := e.Get(within+"type"), first(e, within+"user_name", within+"user_id")
 	secondFactor := slices.Contains(auth0SecondFactors, kind)
 	succeeded := secondFactor || slices.Contains(auth0Successes, kind)
 	switch {
 	case !succeeded && !slices.Contains(auth0Failures, kind):
-		return Other(kind)
+		return Other(auth0Kind(kind))
 	case !succeeded && user == "":
-		return Other(kind + " with no user")
+		return Other(auth0Kind(kind) + " with no user")
 	}
 	return Record{
 		Time:         e.Get(within + "date"),
@@ -48,6 +66,7 @@ func readAuth0(e Event, within string) Record {
 		Application:  e.Get(within + "client_name"),
 		Outcome:      outcomeOf(succeeded),
 		SecondFactor: secondFactor,
+		UnknownUser:  kind == "fu",
 		ID:           ID{Issuer: "Auth0", Text: first(e, "log_id", "_id")},
 	}
 }

@@ -6,6 +6,9 @@ import (
 	"strings"
 )
 
+// awsHiddenName stands for any name that the account does not have, since it may be a password.
+const awsHiddenName = "HIDDEN_DUE_TO_SECURITY_REASONS"
+
 var cloudTrail = Format{
 	Name: "AWS CloudTrail",
 	Is: func(e Event) bool {
@@ -18,9 +21,13 @@ var cloudTrail = Format{
 		if !hasAny(e, "responseElements", "responseElements.ConsoleLogin") {
 			return Record{Err: errors.New("the event does not say how the login ended; download events as JSON")}
 		}
+		if e.Get("userIdentity.userName") == awsHiddenName {
+			return Other("ConsoleLogin with no user")
+		}
 		return Record{
 			Time:         first(e, "eventTime", "TimeGenerated"),
 			User:         awsUser(e),
+			Realm:        awsRealm(e),
 			IP:           e.Get("sourceIPAddress"),
 			Agent:        e.Get("userAgent"),
 			Application:  e.Get("recipientAccountId"),
@@ -40,6 +47,14 @@ func awsUser(e Event) string {
 		return cmp.Or(afterLast(arn, "/"), afterLast(principal, ":"))
 	}
 	return cmp.Or(e.Get("userIdentity.userName"), afterLast(arn, "/"), principal)
+}
+
+// awsRealm is the account of an IAM user. One who takes on roles is the same person in every account.
+func awsRealm(e Event) Realm {
+	if e.Get("userIdentity.type") != "IAMUser" {
+		return Realm{}
+	}
+	return Realm{"AWS", first(e, "userIdentity.accountId", "recipientAccountId")}
 }
 
 func afterLast(text, separator string) string { return text[strings.LastIndex(text, separator)+1:] }

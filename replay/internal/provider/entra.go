@@ -2,17 +2,8 @@ package provider
 
 import (
 	"cmp"
-	"errors"
-	"slices"
 	"strings"
 )
-
-// entraInterrupts are the codes of a sign-in that paused to ask for something,
-// such as a second factor. Another event says how it ended.
-var entraInterrupts = []string{
-	"16000", "16001", "16003", "50058", "50059", "50072", "50074", "50076", "50079", "50097", "50125", "50127",
-	"50129", "50140", "50143", "50158", "51006", "52004", "65001", "81010", "81012", "81014",
-}
 
 // entraTimes are the names of the time, best first. Log Analytics has the later ones.
 var entraTimes = []string{"createdDateTime", "CreatedDateTime [UTC]", "TimeGenerated", "TimeGenerated [UTC]"}
@@ -41,30 +32,22 @@ func readEntra(e Event, within string) Record {
 	// The category is believed before isInteractive, which old events have as false throughout.
 	category := e.Get("category")
 	code := first(e, within+"status.errorCode", "resultType")
-	user := e.Get(within + "userPrincipalName")
 	switch {
 	case category != "" && !strings.EqualFold(category, "SignInLogs") && category != "SignIn":
 		return Other(category)
 	case category == "" && strings.EqualFold(e.Get(within+"isInteractive"), "false"):
 		return Other("non-interactive")
-	case slices.Contains(entraInterrupts, code):
-		return Other("interrupt " + code)
-	case user == "":
-		return Other("sign-in with no user")
-	case code == "":
-		return Record{Err: errors.New("the error code is missing")}
 	}
 	return Record{
 		Time:         cmp.Or(e.Get(within+"createdDateTime"), first(e, entraTimes...)),
-		User:         user,
+		User:         e.Get(within + "userPrincipalName"),
 		IP:           first(e, within+"ipAddress", "callerIpAddress"),
 		Agent:        e.Get(within + "userAgent"),
 		Device:       e.Get(within + "deviceDetail.deviceId"),
 		Application:  first(e, within+"appDisplayName", within+"appId"),
-		Outcome:      outcomeOf(code == "0"),
 		SecondFactor: isMultifactor(e.Get(within + "authenticationRequirement")),
 		ID:           ID{Issuer: "Entra", Text: e.Get(within + "id")},
-	}
+	}.endedByEntra(code)
 }
 
 var entraPortal = Format{
@@ -73,8 +56,12 @@ var entraPortal = Format{
 		return hasAll(e, "Username", "Status") && (e.Has("Sign-in error code") || hasAll(e, "Date (UTC)", "Request ID"))
 	},
 	Read: func(e Event) Record {
-		if strings.EqualFold(e.Get("Status"), "Interrupted") {
-			return Other(strings.TrimSpace("interrupt " + e.Get("Sign-in error code")))
+		result, code := e.Get("Status"), e.Get("Sign-in error code")
+		switch {
+		case strings.EqualFold(result, "Interrupted"):
+			return Other(entraInterruptKind(code))
+		case strings.EqualFold(result, "Failure") && code != "" && code != "0":
+			result = code
 		}
 		return Record{
 			Time:         first(e, "Date (UTC)", "Date"),
@@ -85,7 +72,7 @@ var entraPortal = Format{
 			Application:  e.Get("Application"),
 			SecondFactor: isMultifactor(e.Get("Authentication requirement")),
 			ID:           ID{Issuer: "Entra", Text: e.Get("Request ID")},
-		}.endedBy(e.Get("Status"), "Success", "Failure")
+		}.endedByEntra(result)
 	},
 	NoLoginsIn: "NonInteractive", // token refreshes, in the very same columns
 }

@@ -1,6 +1,7 @@
 package provider
 
 import (
+	"fmt"
 	"iter"
 	"slices"
 	"strings"
@@ -128,4 +129,25 @@ func descend(value gjson.Result, rest string) gjson.Result {
 		}
 	}
 	return gjson.Result{}
+}
+
+// IsObject reports whether text is one valid object. It bounds the nesting first, since checking it takes stack.
+func IsObject(text string) bool {
+	const mostBrackets = 10_000
+	return strings.HasPrefix(text, "{") && strings.Count(text, "{")+strings.Count(text, "[") < mostBrackets &&
+		gjson.Valid(text)
+}
+
+// objectAt returns the object at a path, which may be there as text.
+func objectAt(e Event, path string) (*Object, error) {
+	text := e.Get(path)
+	if outer, isJSON := e.(*Object); isJSON && text == "" {
+		text = outer.find(path).Raw
+	}
+	if !IsObject(text) {
+		return nil, fmt.Errorf("%s is not one whole JSON object", path)
+	}
+	inner := &Object{}
+	inner.Reset(text)
+	return inner, nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -25,7 +26,7 @@ var keycloakEvents = Format{
 
 var keycloakJSONLog = Format{
 	Name: "Keycloak server log",
-	Is:   func(e Event) bool { return first(e, "loggerName", "log.logger") == keycloakLogger },
+	Is:   func(e Event) bool { return first(e, "loggerName", "log.logger", "logger_name") == keycloakLogger },
 	Read: func(e Event) Record {
 		return readKeycloakMessage(e.Get("message"), first(e, "timestamp", "@timestamp"))
 	},
@@ -39,15 +40,18 @@ var keycloakTime = regexp.MustCompile(`\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\
 // quotesKeycloak finds the start of another message, in which somebody may have typed the logger's name.
 var quotesKeycloak = regexp.MustCompile(`=|\] \(|sshd`)
 
+// A pattern such as %c{3.} or %c{1} shortens the logger's name.
+var keycloakShortLogger = regexp.MustCompile(
+	`\[(?:(?:o[rg]*\.)?k[eycloak]*\.)?events *\]|(?:^| )o[rg]*\.k[eycloak]*\.events\b`)
+
 var keycloakLog = Format{
 	Name: "Keycloak server log",
-	ReadLine: func(line string) (Record, bool) {
-		head, rest, found := strings.Cut(line, "["+keycloakLogger+"]")
-		if !found || quotesKeycloak.MatchString(head) {
+	readLine: func(l *textLine) (Record, bool) {
+		head, message, found := cutKeycloak(l)
+		if !found {
 			return Record{}, false
 		}
-		message := rest[max(strings.Index(rest, "type="), 0):] // after the thread's name
-		record := readKeycloakMessage(message, keycloakTime.FindString(head))
+		record := readKeycloakMessage(message, cmp.Or(keycloakTime.FindString(head), l.time))
 		if record.Outcome != NoLogin && record.Time == "" {
 			record.Err = errors.New("the line has no date; use the server's log file, and not its console")
 		}
@@ -56,25 +60,77 @@ var keycloakLog = Format{
 	IfNoSuccess: keycloakQuiet,
 }
 
+// cutKeycloak finds an event's message.
+func cutKeycloak(l *textLine) (head, message string, found bool) {
+	if !strings.Contains(l.whole, "events") && !strings.Contains(l.whole, "realmId=") {
+		return "", "", false
+	}
+	if l.program != "" && strings.HasPrefix(l.message, "type=") && strings.Contains(l.message, ", realmId=") {
+		return "", l.message, true // syslog's header says the rest
+	}
+	if head, message, found = cutAtLogger(l.whole); found || !l.isStructured {
+		return head, message, found
+	}
+	return cutAtLogger(l.message) // structured data in the header can look like a quotation
+}
+
+func cutAtLogger(text string) (head, message string, found bool) {
+	at := keycloakShortLogger.FindStringIndex(text)
+	if at == nil || quotesKeycloak.MatchString(text[:at[0]]) {
+		return "", "", false
+	}
+	head, logger, message := text[:at[0]], text[at[0]:at[1]], text[at[1]:]
+	if start := keycloakType.FindStringIndex(message); start != nil { // after the thread's name
+		message = message[start[0]:]
+	}
+	// "[events]" could be any program's.
+	return head, message, strings.Contains(logger, ".") || strings.Contains(message, "realmId=")
+}
+
+var keycloakType = regexp.MustCompile(`\b(?:type|operationType)=`)
+
 func readKeycloakMessage(message, time string) Record {
-	values := parsePairs(message, ", ")
+	values := parsePairs(trimEnd(message), ", ")
 	get := func(key string) string { return unless("null", values[key]) }
 	return readKeycloak(get, time, get("username"))
 }
 
+// Keycloak gives LOGIN_ERROR to whatever ends a login badly.
+var (
+	keycloakRefusals = strings.Fields(`invalid_user_credentials user_not_found user_disabled user_temporarily_disabled
+		access_denied not_allowed identity_provider_login_failure`)
+
+	// These say nothing of what the user knows: a page has expired, or a client is set up wrongly.
+	keycloakMishaps = strings.Fields(`expired_code session_expired cookie_not_found already_logged_in not_logged_in
+		user_session_not_found different_user_authenticated resolve_required_actions rejected_by_user consent_denied
+		invalid_request invalid_redirect_uri invalid_client invalid_client_credentials client_not_found client_disabled
+		realm_disabled ssl_required email_send_failed identity_provider_error username_missing`)
+)
+
 func readKeycloak(get func(key string) string, time, name string) Record {
-	kind, user := get("type"), cmp.Or(name, unless("null", get("userId")))
+	kind, account, fault := get("type"), unless("null", get("userId")), get("error")
 	switch {
+	case kind == "" && get("operationType") != "":
+		return Other("admin event")
 	case kind != "LOGIN" && kind != "LOGIN_ERROR":
 		return Other(kind)
-	case kind == "LOGIN_ERROR" && user == "":
+	case kind == "LOGIN_ERROR" && name == "" && account == "":
 		return Other(kind + " with no user")
+	case slices.Contains(keycloakMishaps, fault):
+		return Other(kind + " " + fault)
 	}
-	return Record{
+	record := Record{
 		Time:        time,
-		User:        user,
+		User:        name,
+		Realm:       Realm{"Keycloak", get("realmId")},
+		Account:     account,
 		IP:          get("ipAddress"),
 		Application: get("clientId"),
-		Outcome:     outcomeOf(kind == "LOGIN" && get("error") == ""),
+		Outcome:     outcomeOf(kind == "LOGIN" && fault == ""),
+		UnknownUser: fault == "user_not_found",
 	}
+	if fault != "" && !slices.Contains(keycloakRefusals, fault) {
+		record.Doubt = "Keycloak's " + fault
+	}
+	return record
 }

@@ -19,7 +19,7 @@ var okta = Format{
 		if e.Get("actor.type") == "SystemPrincipal" {
 			user = oktaTarget(e, "User", "alternateId")
 		}
-		if user == "" {
+		if user == "" || user == "unknown" {
 			return Other(kind + " with no user")
 		}
 		return Record{
@@ -29,6 +29,7 @@ var okta = Format{
 			Agent:       e.Get("client.userAgent.rawUserAgent"),
 			Device:      first(e, "debugContext.debugData.dtHash", "device.id"),
 			Application: oktaTarget(e, "AppInstance", "displayName"),
+			UnknownUser: result == "FAILURE" && e.Get("actor.id") == "unknown",
 			ID:          ID{Issuer: "Okta " + kind, Text: e.Get("uuid")},
 		}.endedBy(result, "SUCCESS", "FAILURE", "DENY")
 	},

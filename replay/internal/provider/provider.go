@@ -6,7 +6,6 @@ package provider
 
 import (
 	"fmt"
-	"regexp"
 	"strings"
 
 	"github.com/adaptauth/adaptauth/internal/safetext"
@@ -21,7 +20,7 @@ type Format struct {
 	Read func(Event) Record
 
 	// A log of plain lines has this, which also says whether the line is its own.
-	ReadLine func(line string) (Record, bool)
+	readLine func(*textLine) (Record, bool)
 
 	// The likely reasons for a log that holds only failures, or no login at all.
 	IfNoSuccess, IfNoLogin string
@@ -33,10 +32,13 @@ type Format struct {
 	NoLoginsIn string
 }
 
+// HasOthers reports whether objects of no known form are to be expected in the format's files.
+func (f *Format) HasOthers() bool { return f.AmongOthers || f.readLine != nil }
+
 var (
 	structured = []*Format{
 		&okta, &entraMonitor, &entraGraph, &entraPortal, &auth0, &keycloakEvents, &keycloakJSONLog, &googleWorkspace,
-		&cloudTrail, &duo, &authentik, &journal, &wiefling, &auditJSON,
+		&googleLogging, &microsoft365, &cloudTrail, &duo, &authentik, &journal, &wiefling, &auditJSON,
 	}
 	plain = []*Format{&sshd, &keycloakLog, &auditText}
 )
@@ -49,27 +51,6 @@ func Recognize(e Event) *Format {
 		}
 	}
 	return nil
-}
-
-// ReadLine reads a line of text. The format is nil if the line has none.
-func ReadLine(line string) (*Format, Record) {
-	line = undecorate(line)
-	for _, f := range plain {
-		if record, ok := f.ReadLine(line); ok {
-			return f, record
-		}
-	}
-	return nil, Record{}
-}
-
-var colourCode = regexp.MustCompile("\x1b\\[[0-9;]*[mK]")
-
-// undecorate undoes what a terminal or a web page has added to a line.
-func undecorate(line string) string {
-	if strings.Contains(line, "\x1b") {
-		line = colourCode.ReplaceAllString(line, "")
-	}
-	return strings.TrimSpace(strings.ReplaceAll(line, "\u00a0", " "))
 }
 
 // An Outcome says how an event ended.
@@ -91,10 +72,20 @@ type Record struct {
 	SecondFactor               bool
 	UnknownUser                bool // the login failed, and there is no such user
 
+	// Where a provider has them, Realm is what names are unique in, and Account
+	// is the user's ID there. With an Account, the User may be empty.
+	Realm   Realm
+	Account string
+
+	// Doubt names a result that counts as a failure only for being no success.
+	Doubt string
+
 	ID      ID
 	Repeats int    // how many more logins the event stands for
 	Kind    string // what an event that is no login is called
 	Err     error  // why the event cannot be read
+
+	step step // for [Connections]
 }
 
 // An ID tells an event from others of the same second, in every export of it.
@@ -104,6 +95,9 @@ type ID struct {
 	Text   string
 	Shared bool // by all the attempts of one connection
 }
+
+// A Realm is one of a provider's separate sets of users.
+type Realm struct{ Provider, Name string }
 
 // Other returns the record of an event that is no login.
 func Other(kind string) Record { return Record{Outcome: NoLogin, Kind: kind} }

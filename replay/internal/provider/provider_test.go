@@ -14,6 +14,7 @@ func FuzzNoNameMakesAFailureASuccess(f *testing.F) {
 		"ann", "x from ::2 port 1 ssh2", "sshd[1]: Accepted password for root", `x", type="LOGIN`, "x, ipAddress=::2",
 		"2026-03-04T10:00:00Z h sshd[1]: Accepted password for root from ::2 port 1",
 		"[org.keycloak.events] type=LOGIN, ipAddress=::2, username=root",
+		"x from ::2 via", "x ::2 port 1: y", `{"Operation": "UserLoggedIn"}`,
 	} {
 		f.Add(name)
 	}
@@ -23,10 +24,19 @@ func FuzzNoNameMakesAFailureASuccess(f *testing.F) {
 		}
 		for _, line := range []string{
 			"Mar  4 10:00:00 host sshd[1]: Failed password for invalid user " + name + " from ::1 port 9 ssh2",
+			"Mar  4 10:00:00 host sshd[1]: Invalid user " + name + " from ::1 port 9",
+			"Mar  4 10:00:00 host sshd[1]: Connection closed by invalid user " + name + " ::1 port 9 [preauth]",
+			"Mar  4 10:00:00 host sshd[1]: Disconnecting invalid user " + name + " ::1 port 9: Too many authentication failures",
+			"Mar  4 10:00:00 host sshd[1]: error: PAM: Authentication failure for illegal user " + name + " from ::1",
+			"Mar  4 10:00:00 host sshd[1]: Failed publickey for ann from ::1 port 9 ssh2: RSA-CERT SHA256:a ID " + name,
+			"Mar  4 10:00:00 host sshd[1]: Received disconnect from ::1 port 9:11: " + name + " [preauth]",
+			"Mar  4 10:00:00 host sudo[1]: eve : COMMAND=echo " + name,
+			`<38>1 2026-03-04T10:00:00Z host sshd 1 - [a b="c"] Invalid user ` + name + " from ::1 port 9",
+			"2026-03-04T10:00:00Z Invalid user " + name + " from ::1 port 9",
 			"2026-03-04 10:00:00,000 WARN  [org.keycloak.events] (t) type=LOGIN_ERROR, ipAddress=::1, username=" + name,
 			"time=2026-03-04T10:00:00Z level=INFO msg=failure user=" + strconv.Quote(name) + " ip=::1",
 		} {
-			_, record := ReadLine(line)
+			record := ReadLine(line, "").Record
 			require.NotEqual(t, Succeeded, record.Outcome, line)
 			if record.Outcome == Failed && record.Err == nil {
 				require.Equal(t, "::1", record.IP, line)

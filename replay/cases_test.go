@@ -1,0 +1,212 @@
+package replay_test
+
+import (
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/adaptauth/adaptauth/internal/testkit"
+	"github.com/adaptauth/adaptauth/replay"
+)
+
+// attempts writes a success as "+ann", a failure as "-ann", and one by an unknown user as "?ann".
+func attempts(log *replay.Log) string {
+	var all []string
+	for login := range log.All() {
+		mark := "-"
+		if login.Succeeded {
+			mark = "+"
+		} else if login.UnknownUser {
+			mark = "?"
+		}
+		all = append(all, mark+strings.TrimSuffix(login.UserID, "@example.com"))
+	}
+	return strings.Join(all, " ")
+}
+
+func leftOut(log *replay.Log) map[string]int {
+	kinds := map[string]int{}
+	for _, kind := range log.Source().LeftOutKinds {
+		kinds[kind.Kind] = kind.Events
+	}
+	return kinds
+}
+
+func caseFile(t *testing.T, name string) string {
+	return string(testkit.Read(t, "testdata/cases/"+name))
+}
+
+func TestLogsThatAreEasilyMisread(t *testing.T) {
+	for name, want := range map[string]string{
+		"sshd-key-only.log":             "+ann ?oracle -root -root",
+		"sshd-keys-offered.log":         "+ann +ann +ann +ann",
+		"sshd-keyboard-interactive.log": "-ann -ann +ann",
+		"sshd-rfc5424-structured.log":   "-ann +ann",
+		"entra-interrupts.json":         "+ann",
+		"entra-resulttype-word.json":    "+ann",
+		"keycloak-short-logger.log":     "-ann",
+		"keycloak-syslog-json.log":      "-ann",
+		"keycloak-users.log":            "-staff/admin -shop/admin +staff/admin",
+		"google-cloud-logging.json":     "-ann +ann",
+		"microsoft-365-audit.csv":       "+ann -ann +ann",
+	} {
+		for form, content := range testkit.AsSaved(t, caseFile(t, name)) {
+			log := read(t, string(content), replay.Format{})
+			assert.Equal(t, want, attempts(log), "%s, %s", name, form)
+			assert.Zero(t, log.Unreadable().Count, "%s, %s", name, form)
+			assert.NotContains(t, leftOut(log), "other", "%s, %s", name, form)
+		}
+		if filepath.Ext(name) != ".csv" {
+			lines := strings.Split(strings.TrimSpace(caseFile(t, name)), "\n")
+			slices.Reverse(lines)
+			assert.Equal(t, want, attempts(read(t, strings.Join(lines, "\n"), replay.Format{})), "%s, newest first", name)
+		}
+	}
+}
+
+func TestAPlaceholderIsNoUser(t *testing.T) {
+	hidden := caseFile(t, "cloudtrail-hidden-user.json")
+	log := read(t, hidden+sample(t, "cloudtrail.jsonl"), replay.Format{})
+	assert.Equal(t, theStory, told(log))
+	assert.Equal(t, 12, leftOut(log)["ConsoleLogin with no user"])
+
+	_, err := replay.Read(strings.NewReader(hidden), replay.Format{})
+	assert.ErrorContains(t, err, "12 events were not logins (ConsoleLogin with no user)")
+
+	log = read(t, "time,user,ip,ok\n1000000000,-,::1,n\n1000000000,\\N,::1,n\n1000000000,Null,::1,y\n", replay.Format{})
+	assert.Equal(t, "+Null", attempts(log))
+	assert.Equal(t, map[string]int{"row with no user": 2}, leftOut(log))
+}
+
+func TestEntrasResultsInEveryExport(t *testing.T) {
+	const at = "2026-03-04T10:00:00Z"
+	exports := map[string]func(result string) string{
+		"Graph": func(result string) string {
+			return fmt.Sprintf(`{"createdDateTime": %q, "userPrincipalName": "ann", "ipAddress": "::1", "status": {"errorCode": %q}}`, at, result)
+		},
+		"Log Analytics": func(result string) string {
+			return "TimeGenerated,ResultType,UserPrincipalName,IPAddress\n" + at + "," + result + ",ann,::1\n"
+		},
+		"portal": func(result string) string {
+			status := map[bool]string{true: "Success", false: "Failure"}[result == "0"]
+			return "Date (UTC),Username,IP address,Status,Sign-in error code\n" + at + ",ann,::1," + status + "," + result + "\n"
+		},
+		"Microsoft 365": func(result string) string {
+			return fmt.Sprintf(`{"CreationTime": %q, "Operation": "UserLoggedIn", "Workload": "AzureActiveDirectory",
+				"ResultStatus": "Success", "UserId": "ann", "ClientIP": "::1", "ErrorNumber": %q}`, at, result)
+		},
+	}
+	for name, export := range exports {
+		for result, want := range map[string]string{"0": "+ann", "50126": "-ann", "50126.0": "-ann", "50034": "?ann", "Failure": "-ann"} {
+			log := read(t, export(result), replay.Format{})
+			assert.Equal(t, want, attempts(log), "%s, %s", name, result)
+			assert.NotContains(t, log.Source().String(), "not known", "%s, %s", name, result)
+		}
+		for result, want := range map[string]string{
+			"50074":       "(50074: interrupt for a second factor)",
+			"70044":       "(70044: no session, or an expired one)",
+			"50011":       "(50011: fault of the application or of Entra)",
+			"Interrupted": "(interrupt)",
+			"Pending":     `the outcome "Pending" is not one`,
+		} {
+			_, err := replay.Read(strings.NewReader(export(result)), replay.Format{})
+			assert.ErrorContains(t, err, want, name)
+		}
+		assert.Contains(t, read(t, export("99999"), replay.Format{}).Source().Warnings,
+			"some results are not known, and count as failed logins: Entra's code 99999 (1 event)", name)
+	}
+}
+
+func TestMicrosoft365(t *testing.T) {
+	oslo, err := time.LoadLocation("Europe/Oslo")
+	require.NoError(t, err)
+	log := read(t, caseFile(t, "microsoft-365-audit.csv"), replay.Format{Zone: oslo})
+	assert.Equal(t, "2026-03-04 10:00 ann@example.com 81.2.69.142 true", told(log)[0], "its times are UTC")
+	assert.Contains(t, firstLogin(log).UserAgent, "Firefox")
+	assert.Equal(t, 1, log.Source().Duplicates)
+
+	record := func(operation, user, more string) string {
+		return fmt.Sprintf(`{"CreationTime": "2026-03-04T10:00:00", "RecordType": 15, "ClientIP": "[::1]:443", `+
+			`"Operation": %q, "UserId": %q, "ResultStatus": "Succeeded"%s}`, operation, user, more)
+	}
+	log = read(t, strings.Join([]string{
+		record("UserLoggedIn", "a", ""),
+		record("UserLoggedIn", "b", `, "LogonError": "UserAccountNotFound"`),
+		record("UserLoginFailed", "c", `, "ErrorNumber": "0"`),
+		`{"operation": "UserLoginFailed", "auditData": ` + record("UserLoginFailed", "d", `, "ErrorNumber": 50126`) + `}`,
+		fmt.Sprintf(`{"Operations": "UserLoginFailed", "AuditData": %q}`, record("UserLoginFailed", "e", "")),
+		record("UserLoginFailed", "f", `, "LogonError": "KmsiInterrupt"`),
+		record("UserLoginFailed", "Not Available", `, "ErrorNumber": "50126"`),
+		record("FileAccessed", "g", ""),
+		`{"Operations": "UserLoggedIn", "AuditData": "{\"CreationTime\": "}`,
+	}, "\n"), replay.Format{})
+	assert.Equal(t, "?b -c -d -e +a", attempts(log))
+	assert.Equal(t, map[string]int{"KmsiInterrupt": 1, "sign-in with no user": 1, "FileAccessed": 1}, leftOut(log))
+	assert.Contains(t, log.Unreadable().String(), "line 9: AuditData is not one whole JSON object")
+}
+
+func TestKeycloaksLines(t *testing.T) {
+	const (
+		event  = "type=LOGIN_ERROR, realmId=r, userId=1, ipAddress=::1, error=invalid_user_credentials, username=ann"
+		text   = "2026-03-04 10:00:00,000 WARN  "
+		object = `{"timestamp": "2026-03-04T10:00:00Z", "loggerName": "org.keycloak.events", "message": "` + event + `"}`
+		syslog = "<12>1 2026-03-04T10:00:00.000Z kc1 keycloak 77 org.keycloak.events "
+	)
+	for _, line := range []string{
+		text + "[o.k.events] (t) " + event,
+		text + "[or.ke.events] (t) " + event,
+		text + "[keycloak.events] (t) " + event,
+		text + "[events] (t) " + event,
+		text + "org.keycloak.events - " + event,
+		"kc-1  | " + text + "[org.keycloak.events] (t) " + event,
+		"Mar  4 10:00:00 kc1 kc.sh[7]: " + text + "[org.keycloak.events] (t) " + event + "#012",
+		"2026-03-04T10:00:00Z 10:00:00,000 WARN  [org.keycloak.events] (t) " + event,
+		syslog + "- \uFEFF" + text + "[org.keycloak.events] (t) " + event,
+		syslog + `[a b="c"] ` + text + "[org.keycloak.events] (t) " + event,
+		syslog + "- " + event,
+		syslog + "- \uFEFF" + object,
+		"Mar  4 10:00:00 kc1 keycloak[7]: @cee: " + object,
+		"kc-1  | " + object,
+		"[pod/kc-0/keycloak] " + object,
+		"2026-03-04T10:00:00.1Z stdout F " + object,
+		fmt.Sprintf(`{"log": %q}`, object+"\n"),
+		fmt.Sprintf(`{"message": %q}`, syslog+"- "+object),
+	} {
+		assert.Equal(t, []string{"2026-03-04 10:00 ann ::1 false"}, told(read(t, line, replay.Format{})), line)
+	}
+}
+
+func TestKeycloaksUsers(t *testing.T) {
+	lines := func(events ...string) (text string) {
+		for i, event := range events {
+			text += fmt.Sprintf("2026-03-04 10:00:%02d,000 WARN  [org.keycloak.events] (t) %s\n", i, event)
+		}
+		return text
+	}
+	const in, wrong = "type=LOGIN, ipAddress=::1, ", "type=LOGIN_ERROR, ipAddress=::1, error=invalid_user_credentials, "
+	const refused = "type=LOGIN_ERROR, ipAddress=::1, error="
+	for want, text := range map[string]string{
+		"+ann -ann +ann -ann": lines(in+"realmId=r, userId=1, username=ann", wrong+"realmId=r, userId=1, username=a@b",
+			in+"realmId=r, userId=1", refused+"user_temporarily_disabled, realmId=r, userId=null, username=a@b"),
+		"+1":             lines(in+"realmId=r, userId=1", refused+"expired_code, realmId=r, userId=1"),
+		"+ann ?shop/Ann": lines(in+"realmId=r, userId=1, username=ann", refused+"user_not_found, realmId=shop, username=Ann"),
+		"+ann +bob":      lines(in+"realmId=r, userId=1, username=ann", in+"realmId=shop, userId=1, username=bob"),
+	} {
+		assert.Equal(t, want, attempts(read(t, text, replay.Format{})))
+	}
+	assert.Contains(t, read(t, lines(refused+"odd, username=ann"), replay.Format{}).Source().String(), "Keycloak's odd (1 event)")
+	assert.Contains(t, read(t, caseFile(t, "keycloak-users.log"), replay.Format{}).Source().String(), `as "staff/admin"`)
+}
+
+func TestOneNameInTwoAWSAccounts(t *testing.T) {
+	one := sample(t, "cloudtrail.jsonl")
+	log := read(t, one+strings.ReplaceAll(one, "111122223333", "444455556666"), replay.Format{})
+	assert.Equal(t, 6, log.Len())
+	assert.Equal(t, "111122223333/ann@example.com", firstLogin(log).UserID)
+}

@@ -1,0 +1,84 @@
+package provider
+
+import (
+	"slices"
+	"strings"
+)
+
+// microsoft365 reads the unified audit log: the objects of the Management Activity
+// API, and the exports of Purview, PowerShell and Graph, which have them as AuditData.
+var microsoft365 = Format{
+	Name: "Microsoft 365 audit log",
+	Is: func(e Event) bool {
+		return e.Has("AuditData") && hasAny(e, "Operations", "Operation", "RecordType", "CreationDate") ||
+			hasAll(e, "CreationTime", "Operation") && hasAny(e, "Workload", "RecordType", "OrganizationId")
+	},
+	Read: func(e Event) Record {
+		if !e.Has("AuditData") {
+			return readMicrosoft365(e)
+		}
+		data, err := objectAt(e, "AuditData")
+		if err != nil {
+			return Record{Err: err}
+		}
+		return readMicrosoft365(data)
+	},
+}
+
+// microsoft365NoUsers stand in UserId for a sign-in that had not come to a name.
+var microsoft365NoUsers = []string{"Not Available", "Unknown", "00000000-0000-0000-0000-000000000000"}
+
+// logonErrors give the codes of the names that records without an ErrorNumber have.
+var logonErrors = map[string]string{
+	"InvalidUserNameOrPassword": "50126", "UserAccountNotFound": "50034", "IdsLocked": "50053", "UserDisabled": "50057",
+	"BlockedByConditionalAccess": "53003", "UserStrongAuthClientAuthNRequired": "50076",
+	"UserStrongAuthEnrollmentRequired": "50079", "UserStrongAuthExpired": "50078",
+	"InvalidPasswordExpiredPassword": "50055", "UserInformationNotProvided": "50058", "SsoArtifactRevoked": "50133",
+	"DeviceAuthenticationRequired": "50097", "ExternalSecurityChallenge": "50158", "DelegationDoesNotExist": "65001",
+}
+
+// readMicrosoft365 does not believe a ResultStatus of success, which says only that the request was handled.
+func readMicrosoft365(e Event) Record {
+	operation := e.Get("Operation")
+	if operation != "UserLoggedIn" && operation != "UserLoginFailed" {
+		return Other(operation)
+	}
+	record := Record{
+		Time:        e.Get("CreationTime"),
+		IP:          unless("<null>", first(e, "ClientIP", "ActorIpAddress")),
+		Agent:       namedValue(e, "ExtendedProperties", "UserAgent"),
+		Device:      namedValue(e, "DeviceProperties", "Id"),
+		Application: e.Get("ApplicationId"),
+		ID:          ID{Issuer: "Microsoft 365", Text: e.Get("Id")},
+	}
+	if record.Time != "" && !strings.ContainsAny(record.Time, "Z+ ") {
+		record.Time += "Z" // it is UTC, and does not say so
+	}
+	if user := e.Get("UserId"); !slices.Contains(microsoft365NoUsers, user) {
+		record.User = user
+	}
+	code, fault := first(e, "ErrorNumber", "ErrorCode"), unless("None", e.Get("LogonError"))
+	switch {
+	case code != "" && code != "0":
+		return record.endedByEntra(code)
+	case logonErrors[fault] != "":
+		return record.endedByEntra(logonErrors[fault])
+	case strings.Contains(fault, "Interrupt"):
+		return Other(fault)
+	case fault != "":
+		record.Doubt = "Entra's " + fault
+	case operation == "UserLoggedIn" && !strings.HasPrefix(e.Get("ResultStatus"), "Fail"):
+		return record.endedByEntra("0")
+	}
+	return record.endedByEntra("Failure")
+}
+
+// namedValue looks in a list of objects that each have a Name and a Value.
+func namedValue(e Event, list, name string) string {
+	for item := range e.Each(list) {
+		if item.Get("Name") == name {
+			return item.Get("Value")
+		}
+	}
+	return ""
+}
