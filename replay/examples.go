@@ -5,20 +5,28 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/replay/internal/page"
 )
 
-const examplesOfEach = 4
+const examplesOfEach = 3
 
 // examples are a few explained logins of each topic. Every row has a fixed rank
 // that looks random, and the lowest ranks stay. So they are spread over the log,
 // and are the same in whatever order the rows are decided.
 type examples map[topic][]example
 
-// A topic is a rule, or a change from one status to another.
+// A topic is the successful or the failed logins of a rule, or of a change.
 type topic struct {
-	rule     string
-	from, to adaptauth.Status
+	rule string
+	change
+	succeeded bool
+}
+
+// A change is from the first policy's outcome to the second's.
+type change struct{ from, to page.Outcome }
+
+func changeOf(r *Result) change {
+	return change{page.OutcomeOf(&r.Decision), page.OutcomeOf(&r.Compared)}
 }
 
 type example struct {
@@ -34,15 +42,15 @@ func rankOf(index int) uint64 {
 func topicsOf(r *Result) iter.Seq[topic] {
 	return func(yield func(topic) bool) {
 		for _, rule := range r.Decision.Reported {
-			if !yield(topic{rule: rule}) {
+			if !yield(topic{rule: rule, succeeded: r.Succeeded}) {
 				return
 			}
 		}
-		if r.Decision.Rule != "" && !yield(topic{rule: r.Decision.Rule}) {
+		if r.Decision.Rule != "" && !yield(topic{rule: r.Decision.Rule, succeeded: r.Succeeded}) {
 			return
 		}
 		if differ(&r.Decision, &r.Compared) {
-			yield(topic{from: r.Decision.Status, to: r.Compared.Status})
+			yield(topic{change: changeOf(r), succeeded: r.Succeeded})
 		}
 	}
 }
@@ -68,7 +76,13 @@ func (e examples) keepLowest(t topic, more ...example) {
 	e[t] = all[:min(len(all), examplesOfEach)]
 }
 
-// inTimeOrder returns a topic's examples.
+// of returns the examples of a rule or a change: the successful, and then the failed.
+func (e examples) of(t topic) []example {
+	successful := t
+	successful.succeeded = true
+	return slices.Concat(e.inTimeOrder(successful), e.inTimeOrder(t))
+}
+
 func (e examples) inTimeOrder(t topic) []example {
 	return slices.SortedFunc(slices.Values(e[t]), func(a, b example) int {
 		return cmp.Or(a.Time.Compare(b.Time), cmp.Compare(a.rank, b.rank))

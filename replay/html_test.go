@@ -46,20 +46,22 @@ func TestThePageShowsWhatHappened(t *testing.T) {
 	cfg.Compare = new(travelPolicy(adaptauth.StepUp))
 	page := pageOf(t, text, cfg)
 	for _, want := range []string{
-		"21 logins by 11 users",
-		"25.0% turned away of successful logins 1 login, 1 user",
-		"17.6% turned away of failed logins 3 logins, 2 users",
-		"Decisions over time each minute Continued 17",
-		"travel hard_stop 2 1 9.5%",
-		"Stopped → Stepped up 2 1",
-		"Stopped guessing: 6 failures from unfamiliar networks in 60 min Continued no rule",
-		"198.18.7.1 Sydney, AU 4 0 2",
+		"21 logins by 2 users and 9 unknown names",
+		"25.0% stopped of 4 successful logins 1 login, 1 user",
+		"17.6% stopped of 17 failed logins 3 logins",
+		"That hurts 1 of 2 users. stopped 1 continued 3",
+		"Users 1 1 1 100% Unknown names which never logged in 9 16 2 12.5%",
+		"travel stopped 1 1 25.0% 1 5.9%",
+		"stopped → stepped up 1 1 25.0% 1 5.9%",
+		"stopped guessing: 6 failures from unfamiliar networks in 60 min second policy continued",
+		"198.18.7.1 Sydney, AU 3 1 0",
 		"From one address 2 bursts",
-		"2001:db8::/64 2001-09-09 02:03, for 7 min 8 1 25.0%",
+		"2001:db8::/64 2001-09-09 02:03, for 7 min 1 8 25.0%",
 		"192.0.2.9 2001-09-09 02:03, for 6 min 7 7 0%",
-		"Against one user 1 burst",
+		"Against one name 1 burst",
 		"the 2 successful and 1 failed logins that have a score",
-		"ZOË from 198.18.7.1 2001-09-09 01:48:00 · failed · line 3 Stopped GB to AU, 16,9",
+		"ZOË from 198.18.7.1 failed · 2001-09-09 01:48:00 · line 3 stopped GB to AU, 16,9",
+		"line 4 report only: stepped up AU is new",
 		"line 7: the time is in the year 2286",
 	} {
 		assert.Contains(t, words(page), want)

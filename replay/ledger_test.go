@@ -90,7 +90,7 @@ func TestResultsAreThoseOfOneEvaluatorForEachPolicy(t *testing.T) {
 			first, second := oneByOne(t, base, policies[0]), oneByOne(t, base, policies[1])
 			base.Ledger = fake.Failing{}
 			each := func(r replay.Result) error {
-				want := replay.Result{Login: r.Login}
+				want := replay.Result{Login: r.Login, BreakIn: r.BreakIn}
 				x, y := first(r.Login), second(r.Login)
 				want.Decision, want.Compared = x.Decision, y.Decision
 				if evidence {

@@ -2,39 +2,22 @@ package replay
 
 import (
 	"cmp"
-	"context"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
-	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/internal/absent"
-	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/replay/internal/page"
+	"github.com/adaptauth/adaptauth/replay/internal/provider"
 )
 
-// An overview counts what the page shows beyond the report.
+// An overview counts what only the page shows.
 type overview struct {
-	timeline *page.Timeline
-
-	succeeded, steppedUp, turnedAway counter
-	failed, failedTurnedAway         counter
-
-	addresses     map[[16]byte]challenges // only those that have any
-	addressBursts *bursts[netip.Prefix, uint32]
-	userBursts    *bursts[uint32, netip.Prefix]
+	timeline  *page.Timeline
+	addresses map[[16]byte]*hindrance // only those that were hindered
 }
 
-type challenges struct{ steppedUp, turnedAway uint32 }
-
-func newOverview(log *Log, people *people) *overview {
-	return &overview{
-		timeline:      page.NewTimeline(log.span()),
-		addresses:     map[[16]byte]challenges{},
-		addressBursts: newBursts[netip.Prefix, uint32](nameOfSubscriber),
-		userBursts:    newBursts[uint32, netip.Prefix](func(person uint32) string { return people.ids[person] }),
-	}
+func newOverview(log *Log) *overview {
+	return &overview{timeline: page.NewTimeline(log.span()), addresses: map[[16]byte]*hindrance{}}
 }
 
 // span leaves out the times that an evaluator refuses, so that one bad row does not squash the chart.
@@ -51,81 +34,34 @@ func (l *Log) span() (from, to time.Time) {
 	return time.UnixMicro(rows[0].micros).UTC(), time.UnixMicro(rows[len(rows)-1].micros).UTC()
 }
 
-func nameOfSubscriber(network netip.Prefix) string {
-	if network.IsSingleIP() {
-		return network.Addr().String()
-	}
-	return network.String()
-}
-
-func (o *overview) add(person uint32, r *Result) {
-	isSteppedUp, isTurnedAway := r.Decision.Status == adaptauth.StatusTwoFactor, !r.Decision.Allowed()
-	o.timeline.Add(r.Time, r.Decision.Status, r.Succeeded)
-	o.succeeded.addIf(r.Succeeded, person)
-	o.steppedUp.addIf(r.Succeeded && isSteppedUp, person)
-	o.turnedAway.addIf(r.Succeeded && isTurnedAway, person)
-	o.failed.addIf(!r.Succeeded, person)
-	o.failedTurnedAway.addIf(!r.Succeeded && isTurnedAway, person)
-	if isSteppedUp || isTurnedAway {
-		c := o.addresses[r.IP.As16()]
-		if isSteppedUp {
-			c.steppedUp++
-		} else {
-			c.turnedAway++
-		}
-		o.addresses[r.IP.As16()] = c
-	}
-	if !r.Succeeded {
-		subscriber := address.Subscriber(address.Client(r.IP)).Masked()
-		o.addressBursts.add(subscriber, person, r.Time, isTurnedAway)
-		o.userBursts.add(person, subscriber, r.Time, isTurnedAway)
+func (o *overview) add(r *Result) {
+	outcome := page.OutcomeOf(&r.Decision)
+	o.timeline.Add(r.Time, outcome, r.Succeeded)
+	if r.Succeeded && r.BreakIn == nil && (outcome.Stops() || outcome == page.SteppedUp) {
+		counterFor(o.addresses, r.IP.As16()).add(outcome, r.Decision.Rule)
 	}
 }
 
-func (c *counter) addIf(counts bool, person uint32) {
-	if counts {
-		c.add(person)
-	}
-}
-
-// mostChallenged places the addresses with geo, unless that is nil.
-func (o *overview) mostChallenged(ctx context.Context, log *Log, geo adaptauth.GeoResolver) []page.Challenged {
-	type entry struct {
-		ip [16]byte
-		challenges
-	}
-	compare := func(a, b entry) int {
-		return cmp.Or(cmp.Compare(b.steppedUp+b.turnedAway, a.steppedUp+a.turnedAway), slices.Compare(a.ip[:], b.ip[:]))
-	}
-	var most []entry
-	for ip, c := range o.addresses {
-		at, _ := slices.BinarySearchFunc(most, entry{ip, c}, compare)
-		most = slices.Insert(most, at, entry{ip, c})
-		most = most[:min(len(most), maxChallenged)]
-	}
-	shown := make([]page.Challenged, len(most))
-	for i, e := range most {
-		ip := netip.AddrFrom16(e.ip).Unmap()
-		shown[i] = page.Challenged{
-			Name: ip.String(), Place: placeOf(ctx, geo, ip), SteppedUp: int(e.steppedUp), TurnedAway: int(e.turnedAway),
-		}
-	}
+// worstHurt returns the addresses whose successful logins fared worst.
+func (o *overview) worstHurt(log *Log, placeOf func(netip.Addr) string) (shown []page.Hurt) {
 	for i := range log.rows {
-		if at := slices.IndexFunc(most, func(e entry) bool { return e.ip == log.rows[i].ip }); at >= 0 {
-			shown[at].Logins++
+		if r := &log.rows[i]; r.outcome != provider.Failed && o.addresses[r.ip] != nil {
+			o.addresses[r.ip].logins++
 		}
+	}
+	type entry struct {
+		ip netip.Addr
+		page.Hurt
+	}
+	var worst []entry
+	for bytes, h := range o.addresses {
+		worst = keepFirst(worst, entry{netip.AddrFrom16(bytes).Unmap(), h.shown("")}, maxChallenged, func(a, b entry) int {
+			return cmp.Or(worstHurtFirst(a.Hurt, b.Hurt), a.ip.Compare(b.ip))
+		})
+	}
+	for _, e := range worst {
+		e.Name, e.Place = e.ip.String(), placeOf(e.ip)
+		shown = append(shown, e.Hurt)
 	}
 	return shown
-}
-
-func placeOf(ctx context.Context, geo adaptauth.GeoResolver, ip netip.Addr) string {
-	ip = address.Client(ip)
-	switch {
-	case address.IsPrivate(ip):
-		return "private"
-	case absent.Is(geo) || address.IsPlaceless(ip):
-		return ""
-	}
-	location, _ := geo.Locate(ctx, ip) // the place is only a label
-	return strings.Trim(location.City+", "+string(location.Country), ", ")
 }

@@ -1,11 +1,16 @@
 package replay
 
-import "github.com/adaptauth/adaptauth"
+import (
+	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/replay/internal/provider"
+)
 
 // people are who a log's users are, since those are only spellings.
 type people struct {
 	of  []uint32 // by user
 	ids []string // by person; empty for those whose IDs are refused
+
+	isUser []bool // by person: some login succeeded, so the name is no mere guess
 }
 
 func newPeople(log *Log, ev *adaptauth.Evaluator) *people {
@@ -19,6 +24,12 @@ func newPeople(log *Log, ev *adaptauth.Evaluator) *people {
 			known[id], p.ids = person, append(p.ids, id)
 		}
 		p.of[user] = person
+	}
+	p.isUser = make([]bool, len(p.ids))
+	for i := range log.rows {
+		if r := &log.rows[i]; r.outcome != provider.Failed {
+			p.isUser[p.of[r.user]] = true
+		}
 	}
 	return p
 }

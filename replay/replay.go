@@ -37,7 +37,7 @@ type Config struct {
 	Evidence bool
 
 	// HTML, if not nil, gets the report as one page that needs no network, with
-	// charts, bursts of failures, login risks and examples. The page has user IDs
+	// charts, login risks and examples. The page has user IDs
 	// and addresses in it.
 	HTML io.Writer
 
@@ -54,6 +54,13 @@ type Result struct {
 
 	// With [Config.Evidence], how the rules of each policy fared.
 	Rules, ComparedRules []adaptauth.RuleResult
+
+	// UnknownName is true if the log says that there is no such user, or if no
+	// login under the name succeeds anywhere in the log.
+	UnknownName bool
+
+	// BreakIn is nil but for a successful login that looks like one.
+	BreakIn *BreakIn
 }
 
 // Changed reports whether a second policy gives another status, suggested action or redirect.

@@ -134,7 +134,7 @@ func TestAChangeWithinAStatusIsShown(t *testing.T) {
 	cfg.Compare = new(cfg.Base.Policy)
 	cfg.Compare.Workflow = adaptauth.WorkflowUsername
 	report, _ := run(t, "time,user,ip\n1000000000,ann,::1\n", replay.Format{}, cfg)
-	assert.Contains(t, report.String(), "Continue: password  Continue: none")
+	assert.Contains(t, report.String(), "continued to password  continued to none")
 }
 
 func TestReport(t *testing.T) {

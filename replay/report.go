@@ -1,20 +1,17 @@
 package replay
 
 import (
-	"cmp"
-	"fmt"
-	"io"
-	"path/filepath"
-	"strconv"
-	"strings"
-	"text/tabwriter"
+	"slices"
 	"time"
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/safetext"
+	"github.com/adaptauth/adaptauth/replay/internal/page"
 )
 
-// A Report is what a policy would have done to the logins of a log.
+// A Report is what a policy would have done to the logins of a log. Its counts
+// take successful and failed logins together, and every name for a user.
+// [Report.String] keeps them apart, and so can [Config.Each].
 type Report struct {
 	Total    Count
 	Failed   int // logins that the log says failed
@@ -34,6 +31,8 @@ type Report struct {
 
 	// Source is that of the log, with a warning for each condition that the log cannot answer.
 	Source Source
+
+	answers page.Answers
 }
 
 // A Count is a number of logins, and of the distinct users who made them.
@@ -74,118 +73,22 @@ type Change struct {
 	Count
 }
 
-const (
-	barWidth   = 30
-	timeLayout = "2006-01-02 15:04:05"
-)
+// String lays the report out for people, safe for a terminal. It says which
+// users the policy would have hurt, which attacks it would have stopped, and
+// which successful logins look like break-ins.
+func (r *Report) String() string { return r.page().Text() }
 
-// String lays the report out for people, safe for a terminal.
-func (r *Report) String() string {
-	var b strings.Builder
-	w := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(w, r.Source)
-	fmt.Fprintf(w, "%s by %s, %s to %s UTC\n",
-		safetext.Plural(r.Total.Logins, "login"), safetext.Plural(r.Total.Users, "user"),
-		r.From.Format(timeLayout), r.To.Format(timeLayout))
-	if len(r.Columns) > 0 {
-		fmt.Fprintf(w, "Read from the columns %s; ", safetext.Line(strings.Join(r.Columns, ", ")))
+func (r *Report) page() *page.Page {
+	p := &page.Page{
+		Format: r.Source.summary(), Notes: r.Source.Notes, Warnings: slices.Clone(r.Source.Warnings), Columns: r.Columns,
+		Logins: r.Total.Logins, From: r.From, To: r.To, Answers: r.answers,
+		NoLogins: r.Source.NoLogins, Unreadable: r.Unreadable.Count, BadRows: r.Unreadable.shown(),
 	}
-	fmt.Fprintf(w, "%s failed and left no history\n", safetext.Plural(r.Failed, "login"))
-	if r.Unreadable.Count > 0 {
-		fmt.Fprintf(w, "%s left out: see the end\n", safetext.Plural(r.Unreadable.Count, "unreadable row"))
+	if r.Cause != nil {
+		p.Warnings = append(p.Warnings, safetext.Plural(r.Degraded, "decision")+" degraded, first by: "+r.Cause.Error())
 	}
-	if r.Degraded > 0 {
-		fmt.Fprintln(w, r.degradation())
+	for _, kind := range r.Source.LeftOutKinds {
+		p.Kinds = append(p.Kinds, page.Kind{Name: kind.Kind, Events: kind.Events})
 	}
-
-	r.heading(w, "STATUS")
-	for _, s := range r.Statuses {
-		r.bar(w, string(s.Status), s.Count)
-	}
-	r.heading(w, "RULE\tACTION")
-	for _, rule := range r.Rules {
-		label := safetext.Line(rule.Name) + "\t" + string(rule.Then)
-		if rule.ReportOnly {
-			label += " (report only)"
-		}
-		r.bar(w, label, rule.Count)
-	}
-	r.bar(w, "(no rule)\t", r.Otherwise)
-
-	if len(r.MostChallenged) > 0 {
-		fmt.Fprint(w, "\nCHALLENGED MOST\tLOGINS\tSTEPPED UP\tTURNED AWAY\n")
-	}
-	for _, u := range r.MostChallenged {
-		fmt.Fprintf(w, "%s\t%6s\t%10s\t%11s\n", safetext.Line(u.UserID),
-			safetext.Count(u.Logins), safetext.Count(u.SteppedUp), safetext.Count(u.TurnedAway))
-	}
-	if r.Comparison != nil {
-		r.writeComparison(w)
-	}
-	if r.Unreadable.Count > 0 {
-		fmt.Fprintf(w, "\n%s\n", r.Unreadable)
-	}
-	_ = w.Flush() // a strings.Builder does not fail
-	return strings.TrimSuffix(b.String(), "\n")
-}
-
-func (r *Report) degradation() string {
-	return safetext.Plural(r.Degraded, "decision") + " degraded, first by: " + safetext.Line(r.Cause.Error())
-}
-
-func (r *Report) writeComparison(w io.Writer) {
-	c := r.Comparison
-	fmt.Fprintf(w, "\nThe second policy changes %s of %s\n",
-		safetext.Plural(c.Total.Logins, "login"), safetext.Plural(c.Total.Users, "user"))
-	if c.Total.Logins == 0 {
-		return
-	}
-	r.heading(w, "FROM\tTO")
-	for _, change := range c.Changes {
-		r.bar(w, string(change.From)+"\t"+string(change.To), change.Count)
-	}
-	fmt.Fprint(w, "\nLINE\tTIME\tUSER\tADDRESS\tFROM\tTO\n")
-	for _, e := range c.Examples {
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", e.where(), e.Time.Format(timeLayout), safetext.Line(e.UserID), e.IP,
-			describe(e.Decision, e.Compared), describe(e.Compared, e.Decision))
-	}
-	if more := c.Total.Logins - len(c.Examples); more > 0 {
-		fmt.Fprintf(w, "and %s more\n", safetext.Count(more))
-	}
-}
-
-// where gives a login's line, after its file's name if the log has several.
-func (l *Login) where() string {
-	if l.File == "" {
-		return strconv.Itoa(l.Line)
-	}
-	return safetext.Line(filepath.Base(l.File)) + ":" + strconv.Itoa(l.Line)
-}
-
-// describe says enough of d to tell it from other.
-func describe(d, other adaptauth.Decision) string {
-	text := string(d.Status)
-	if d.Status == other.Status {
-		text += ": " + cmp.Or(d.RedirectURL, string(d.SuggestedAction))
-	}
-	if d.Rule != "" {
-		text += " (" + d.Rule + ")"
-	}
-	return safetext.Line(text)
-}
-
-func (r *Report) numberWidth() int { return max(len(safetext.Count(r.Total.Logins)), len("LOGINS")) }
-
-func (r *Report) heading(w io.Writer, labels string) {
-	fmt.Fprintf(w, "\n%s\t%*s\t%*s\t SHARE\n", labels, r.numberWidth(), "LOGINS", r.numberWidth(), "USERS")
-}
-
-// bar draws to an eighth of a character, and never leaves out a count above zero.
-func (r *Report) bar(w io.Writer, label string, c Count) {
-	share := float64(c.Logins) / float64(max(r.Total.Logins, 1))
-	eighths := max(int(share*barWidth*8), min(c.Logins, 1))
-	bar := strings.Repeat("█", eighths/8) + string([]rune(" ▏▎▍▌▋▊▉")[eighths%8])
-	line := fmt.Sprintf("%s\t%*s\t%*s\t%5.1f%%  %s", label,
-		r.numberWidth(), safetext.Count(c.Logins), r.numberWidth(), safetext.Count(c.Users), 100*share, bar)
-	fmt.Fprintln(w, strings.TrimRight(line, " "))
+	return p
 }

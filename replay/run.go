@@ -13,8 +13,9 @@ type run struct {
 	log      *Log
 	cfg      *Config
 	people   *people
-	deciders []*decider // all that have been made
-	overview *overview  // nil unless there is to be a page
+	breakIns map[int]*BreakIn // by row
+	deciders []*decider       // all that have been made
+	overview *overview        // nil unless there is to be a page
 
 	done, total int64 // rows, times the passes over them
 }
@@ -28,6 +29,7 @@ func (r *run) run(ctx context.Context) (*Report, error) {
 		return nil, err
 	}
 	r.people = newPeople(r.log, inOrder.first.evaluator)
+	r.breakIns = findBreakIns(r.log, r.people)
 
 	// Evidence is too large to be held for a whole log.
 	goesAhead := !r.cfg.Evidence
@@ -47,7 +49,7 @@ func (r *run) run(ctx context.Context) (*Report, error) {
 	if r.cfg.HTML == nil {
 		return r.count(ctx, decide)
 	}
-	r.overview = newOverview(r.log, r.people)
+	r.overview = newOverview(r.log)
 	report, err := r.count(ctx, decide)
 	if err != nil {
 		return nil, err
@@ -67,14 +69,18 @@ func (r *run) newDecider() (*decider, error) {
 // count goes through the log in time order.
 func (r *run) count(ctx context.Context, decide decideFunc) (*Report, error) {
 	const step = 4096
-	t := newTally(r.log, r.cfg, r.people)
+	t, a := newTally(r.log, r.cfg, r.people), newAnswers(r.people)
 	var result Result
 	for i := range r.log.rows {
 		row := &r.log.rows[i]
+		person := r.people.of[row.user]
 		result.Login = r.log.login(row)
+		result.UnknownName, result.BreakIn = result.UnknownUser || !r.people.isUser[person], r.breakIns[i]
 		err := decide(ctx, i, &result)
 		if err == nil {
-			err = r.take(t, r.people.of[row.user], &result)
+			t.add(person, &result)
+			a.add(person, &result)
+			err = r.pass(&result)
 		} else {
 			err = t.report.Unreadable.addRefusal(&result.Login, err)
 		}
@@ -90,13 +96,15 @@ func (r *run) count(ctx context.Context, decide decideFunc) (*Report, error) {
 	if t.report.Total.Logins == 0 {
 		return nil, t.report.Unreadable.nothingLeft()
 	}
-	return t.finish(), nil
+	report := t.finish()
+	report.answers = a.finish(ctx, report, r.cfg.Base.Geo)
+	return report, nil
 }
 
-func (r *run) take(t *tally, person uint32, result *Result) error {
-	t.add(person, result)
+// pass hands a result to those who asked for more than the report.
+func (r *run) pass(result *Result) error {
 	if r.overview != nil {
-		r.overview.add(person, result)
+		r.overview.add(result)
 	}
 	if r.cfg.Each == nil {
 		return nil

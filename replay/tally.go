@@ -13,7 +13,7 @@ const (
 	maxExamples   = 20
 )
 
-// A tally turns results into a report.
+// A tally turns results into the exported fields of a report.
 type tally struct {
 	report *Report
 
@@ -43,9 +43,9 @@ func (c *counter) add(person uint32) {
 	}
 }
 
-func counterFor[K comparable](counters map[K]*counter, key K) *counter {
+func counterFor[K comparable, C any](counters map[K]*C, key K) *C {
 	if counters[key] == nil {
-		counters[key] = &counter{}
+		counters[key] = new(C)
 	}
 	return counters[key]
 }

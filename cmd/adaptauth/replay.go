@@ -31,8 +31,9 @@ var replayCommand = command{
 	name:    "replay",
 	usage:   "--policy FILE [--compare POLICY] [flags] LOG...",
 	summary: "try a policy on a log of past logins",
-	details: `Decides every login of a log in time order, on a scratch history, and shows how many logins and
-users each rule and status would touch. It neither reads nor changes --history.
+	details: `Decides every login of a log in time order, on a scratch history, and shows which users the policy
+would have hurt, which attacks it would have stopped, and which successful logins look like break-ins.
+It neither reads nor changes --history.
 
 LOG is files or folders, gzipped or not, or - for standard input. No flag is needed for a log from
 ` + knownLogs + `. Other CSV or JSON needs a time, a user and an address
@@ -44,7 +45,7 @@ failed are recorded failures, unless the policy turned them away.
 		r := &replayer{}
 		r.sources.declare(flags)
 		flags.StringVar(&r.compare, "compare", "",
-			"count the decisions that this second `POLICY` changes, and list the first 20; --json marks all")
+			"count the decisions that this second `POLICY` changes, and list the first few; --json marks all")
 		flags.BoolVar(&r.json, "json", false, "print a JSON line for each login, in place of the report")
 		flags.BoolVar(&r.evidence, "evidence", false, "with --json, give each rule's outcome and evidence too")
 		flags.StringVar(&r.html, "html", "", "also write the report to `FILE`, as one page with charts and examples")

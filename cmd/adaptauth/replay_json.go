@@ -11,15 +11,17 @@ import (
 // resultOut is a line of replay --json. Scripts rely on these keys: add to them,
 // and never rename one. It leaves out the device's token, which is a secret.
 type resultOut struct {
-	File         string     `json:"file,omitempty"`
-	Line         int        `json:"line"`
-	Time         time.Time  `json:"time"`
-	User         string     `json:"user"`
-	IP           netip.Addr `json:"ip"`
-	Success      bool       `json:"success"`
-	UserAgent    string     `json:"user_agent,omitempty"`
-	Application  string     `json:"application,omitempty"`
-	SecondFactor bool       `json:"second_factor,omitempty"`
+	File         string      `json:"file,omitempty"`
+	Line         int         `json:"line"`
+	Time         time.Time   `json:"time"`
+	User         string      `json:"user"`
+	IP           netip.Addr  `json:"ip"`
+	Success      bool        `json:"success"`
+	UserAgent    string      `json:"user_agent,omitempty"`
+	Application  string      `json:"application,omitempty"`
+	SecondFactor bool        `json:"second_factor,omitempty"`
+	UnknownName  bool        `json:"unknown_name,omitempty"`
+	BreakIn      *breakInOut `json:"break_in,omitempty"`
 	decisionOut
 	Compared *decisionOut `json:"compared,omitempty"`
 	Changed  *bool        `json:"changed,omitempty"`
@@ -40,6 +42,13 @@ type decisionOut struct {
 	Rules           []ruleOut                 `json:"rules,omitempty"`
 }
 
+type breakInOut struct {
+	Sign      replay.Sign `json:"sign"`
+	Failures  int         `json:"failures"`
+	Names     int         `json:"names"`
+	Addresses int         `json:"addresses"`
+}
+
 type ruleOut struct {
 	Name       string            `json:"name"`
 	Then       adaptauth.Action  `json:"then"`
@@ -52,6 +61,7 @@ func resultJSON(r *replay.Result) *resultOut {
 	out := &resultOut{
 		File: r.File, Line: r.Line, Time: r.Time, User: r.UserID, IP: r.IP, Success: r.Succeeded,
 		UserAgent: r.UserAgent, Application: r.Application, SecondFactor: r.SecondFactor,
+		UnknownName: r.UnknownName, BreakIn: (*breakInOut)(r.BreakIn),
 		decisionOut: decisionJSON(&r.Decision, r.Rules),
 	}
 	if r.Compared.Status != "" {

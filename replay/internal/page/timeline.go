@@ -1,11 +1,9 @@
 package page
 
 import (
-	"fmt"
 	"strings"
 	"time"
 
-	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
@@ -16,9 +14,12 @@ const (
 
 // A Timeline counts logins in columns of equal time.
 type Timeline struct {
-	Step    step
-	Columns []Column
+	Step              step
+	Succeeded, Failed Chart
 }
+
+// A Chart is the columns of the successful logins, or of the failed.
+type Chart []Column
 
 type step struct {
 	length time.Duration
@@ -34,9 +35,9 @@ var steps = []step{
 
 // A Column is the logins of one step.
 type Column struct {
-	start          time.Time
-	tones          [toneCount]int
-	Logins, Failed int
+	start    time.Time
+	outcomes [OutcomeCount]int
+	logins   int
 }
 
 // NewTimeline returns an empty timeline for logins between two times of the years 1970 to 2199.
@@ -48,34 +49,41 @@ func NewTimeline(from, to time.Time) *Timeline {
 		}
 	}
 	for start := from.Truncate(t.Step.length); !start.After(to); start = start.Add(t.Step.length) {
-		t.Columns = append(t.Columns, Column{start: start})
+		t.Succeeded, t.Failed = append(t.Succeeded, Column{start: start}), append(t.Failed, Column{start: start})
 	}
 	return t
 }
 
 // Add counts a login.
-func (t *Timeline) Add(when time.Time, status adaptauth.Status, succeeded bool) {
-	c := &t.Columns[when.Sub(t.Columns[0].start)/t.Step.length]
-	c.Logins++
-	c.tones[toneOf(status)]++
-	if !succeeded {
-		c.Failed++
+func (t *Timeline) Add(when time.Time, outcome Outcome, succeeded bool) {
+	chart := t.Failed
+	if succeeded {
+		chart = t.Succeeded
 	}
+	c := &chart[when.Sub(chart[0].start)/t.Step.length]
+	c.logins++
+	c.outcomes[outcome]++
 }
 
-// Top is the round number that the chart of logins goes up to.
-func (t *Timeline) Top() int { return t.top(func(c *Column) int { return c.Logins }) }
+// Legend returns the logins of each outcome in the whole chart.
+func (c Chart) Legend() []Part {
+	var sum Column
+	for _, column := range c {
+		for outcome, logins := range column.outcomes {
+			sum.outcomes[outcome] += logins
+		}
+	}
+	return sum.Parts()
+}
 
-// Half is the middle of that.
-func (t *Timeline) Half() int { return t.Top() / 2 }
+// Half is the middle of the chart's scale.
+func (c Chart) Half() int { return c.Top() / 2 }
 
-// TopFailed is the same for the chart of failures.
-func (t *Timeline) TopFailed() int { return t.top(func(c *Column) int { return c.Failed }) }
-
-func (t *Timeline) top(of func(*Column) int) int {
+// Top is the round number that the chart goes up to.
+func (c Chart) Top() int {
 	most := 0
-	for i := range t.Columns {
-		most = max(most, of(&t.Columns[i]))
+	for i := range c {
+		most = max(most, c[i].logins)
 	}
 	step := 2 // so that the half is round too
 	for most > 15*step {
@@ -101,24 +109,24 @@ func (t *Timeline) Ticks() (ticks []Tick) {
 	case length >= time.Minute:
 		layout = "15:04"
 	}
-	every := (len(t.Columns) + most - 1) / most
-	for i := every / 2; i < len(t.Columns)-every/3; i += every {
-		ticks = append(ticks, Tick{t.Columns[i].start.Format(layout), width(2*i+1, 2*len(t.Columns))})
+	every := (len(t.Succeeded) + most - 1) / most
+	for i := every / 2; i < len(t.Succeeded)-every/3; i += every {
+		ticks = append(ticks, Tick{t.Succeeded[i].start.Format(layout), width(2*i+1, 2*len(t.Succeeded))})
 	}
 	return ticks
 }
 
-// A Part is the logins of one tone in a column.
+// A Part is the logins of one outcome in a column.
 type Part struct {
-	Tone   fmt.Stringer
-	Logins int
+	Outcome Outcome
+	Logins  int
 }
 
 // Parts returns those that are there, from the bottom up.
 func (c Column) Parts() (parts []Part) {
-	for t, logins := range c.tones {
-		if logins > 0 {
-			parts = append(parts, Part{tone(t), logins})
+	for outcome := range OutcomeCount {
+		if logins := c.outcomes[outcome]; logins > 0 {
+			parts = append(parts, Part{outcome, logins})
 		}
 	}
 	return parts
@@ -126,11 +134,9 @@ func (c Column) Parts() (parts []Part) {
 
 // Title gives the column's numbers in words.
 func (c Column) Title() string {
-	parts := []string{c.start.Format(time.DateTime) + ": " + safetext.Plural(c.Logins, "login")}
-	for t, words := range [...]string{stopped: "turned away", steppedUp: "stepped up", eased: "eased"} {
-		if c.tones[t] > 0 {
-			parts = append(parts, safetext.Count(c.tones[t])+" "+words)
-		}
+	words := []string{c.start.Format(time.DateTime) + ": " + safetext.Plural(c.logins, "login")}
+	for _, part := range c.Parts() {
+		words = append(words, safetext.Count(part.Logins)+" "+part.Outcome.String())
 	}
-	return strings.Join(append(parts, safetext.Count(c.Failed)+" failed"), ", ")
+	return strings.Join(words, ", ")
 }

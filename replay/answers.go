@@ -1,0 +1,123 @@
+package replay
+
+import (
+	"context"
+	"slices"
+
+	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/replay/internal/page"
+)
+
+// answers counts what both reports show, with successful and failed logins apart.
+type answers struct {
+	harm     *harm
+	attacks  *attacks
+	suspects suspects
+
+	total    split
+	outcomes [page.OutcomeCount]split
+	rules    map[string]*split // "" is no rule
+
+	anyChange split
+	changes   map[change]*split
+	changed   page.Comparison // so far, only its first logins
+}
+
+// A split counts users only by their successful logins, since anybody can fail under a name.
+type split struct {
+	succeeded counter
+	failed    int
+}
+
+func (s *split) add(person uint32, r *Result) {
+	if r.Succeeded {
+		s.succeeded.add(person)
+	} else {
+		s.failed++
+	}
+}
+
+func (s *split) shown() page.Split {
+	return page.Split{Succeeded: page.Count(s.succeeded.Count), Failed: s.failed}
+}
+
+func newAnswers(people *people) *answers {
+	return &answers{
+		harm: newHarm(people), attacks: newAttacks(people), rules: map[string]*split{}, changes: map[change]*split{},
+	}
+}
+
+func (a *answers) add(person uint32, r *Result) {
+	outcome := page.OutcomeOf(&r.Decision)
+	a.total.add(person, r)
+	a.outcomes[outcome].add(person, r)
+	counterFor(a.rules, r.Decision.Rule).add(person, r)
+	for _, name := range r.Decision.Reported {
+		counterFor(a.rules, name).add(person, r)
+	}
+	a.harm.add(person, r, outcome)
+	a.attacks.add(person, r, outcome)
+	a.suspects.add(person, r, outcome)
+	if differ(&r.Decision, &r.Compared) {
+		a.addChange(person, r)
+	}
+}
+
+func (a *answers) addChange(person uint32, r *Result) {
+	a.anyChange.add(person, r)
+	counterFor(a.changes, changeOf(r)).add(person, r)
+	first := &a.changed.FirstFailed
+	if r.Succeeded {
+		first = &a.changed.FirstSucceeded
+	}
+	if len(*first) < maxExamples/2 {
+		*first = append(*first, shownDecisions(r))
+	}
+}
+
+// finish places addresses with geo, unless that is nil.
+func (a *answers) finish(ctx context.Context, report *Report, geo adaptauth.GeoResolver) page.Answers {
+	places := placer(ctx, geo)
+	shown := page.Answers{
+		Total: a.total.shown(), Harm: a.harm.finish(), Attacks: a.attacks.finish(places), BreakIns: a.suspects.finish(places),
+	}
+	for outcome := range page.OutcomeCount {
+		if s := a.outcomes[outcome].shown(); s != (page.Split{}) {
+			shown.Outcomes = append(shown.Outcomes, page.OutcomeSplit{Outcome: outcome, Split: s})
+		}
+	}
+	for _, rule := range report.Rules {
+		shown.Rules = append(shown.Rules, page.Rule{
+			Name: rule.Name, Then: page.OutcomeOfAction(rule.Then), ReportOnly: rule.ReportOnly,
+			Split: counterFor(a.rules, rule.Name).shown(),
+		})
+	}
+	shown.Rules = append(shown.Rules, page.Rule{Then: page.Continued, Split: counterFor(a.rules, "").shown()})
+	if report.Comparison != nil {
+		shown.Comparison = a.comparison()
+	}
+	return shown
+}
+
+func (a *answers) comparison() *page.Comparison {
+	c := a.changed
+	c.Total = a.anyChange.shown()
+	for from := range page.OutcomeCount {
+		for to := range page.OutcomeCount {
+			if s := a.changes[change{from, to}]; s != nil {
+				c.Changes = append(c.Changes, page.Change{From: from, To: to, Split: s.shown()})
+			}
+		}
+	}
+	return &c
+}
+
+// keepFirst adds an item to a list that is in order, and keeps no more than most.
+func keepFirst[T any](list []T, item T, most int, compare func(a, b T) int) []T {
+	at, _ := slices.BinarySearchFunc(list, item, compare)
+	if at >= most {
+		return list
+	}
+	list = slices.Insert(list, at, item)
+	return list[:min(len(list), most)]
+}
