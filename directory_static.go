@@ -18,7 +18,7 @@ const maxUserFaults = 20
 // whom may be one to [NormalizeID]. Asked by an [Evaluator], it matches IDs as
 // that does. The caller must not modify the profiles afterwards.
 func NewStaticDirectory(users map[string]Profile) (Directory, error) {
-	d := &staticDirectory{}
+	d := &staticDirectory{users: make([]staticUser, 0, len(users))}
 	attributes := map[string]bool{}
 	for _, id := range slices.Sorted(maps.Keys(users)) {
 		profile := users[id]

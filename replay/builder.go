@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/headroom"
 	"github.com/adaptauth/adaptauth/internal/logtime"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/internal/textfile"
@@ -16,7 +17,6 @@ import (
 )
 
 const (
-	maxLogins  = 200_000_000
 	maxRepeats = 10_000_000 // logins that lines such as "message repeated 5 times" stand for
 
 	// patience is how many objects of no known form a file may start with.
@@ -31,6 +31,7 @@ type builder struct {
 	now       time.Time
 	reader    *logfile.Reader
 	meter     meter
+	budget    headroom.Budget
 
 	userIndex   map[string]uint32
 	detailIndex map[detail]uint32
@@ -42,7 +43,8 @@ type builder struct {
 	kinds       kindCounts
 	doubts      kindCounts // of the logins that count as failed for being no success
 	skipped     []skippedFile
-	lines       int // in the files before this one
+	badLinks    []string // in folders
+	lines       int      // in the files before this one
 	repeats     int
 	bytesTaken  int64
 
@@ -92,13 +94,18 @@ func (b *builder) take(line int, record *provider.Record) error {
 	b.repeats += record.Repeats
 	switch {
 	case len(b.rows) >= maxLogins || int64(b.lines)+int64(line) > math.MaxUint32:
-		return fmt.Errorf("the log has more than %s logins, or 4 billion lines; split it", safetext.Count(maxLogins))
+		return errTooManyLogins
 	case b.repeats > maxRepeats:
 		return fmt.Errorf("the log claims more than %s repeated messages; split it", safetext.Count(maxRepeats))
 	case record.Outcome == provider.NoLogin:
 		f.noLogins++
 		b.kinds.add(record.Kind, 1)
 		return nil
+	}
+	if needed := len(b.rows) + 1 + record.Repeats; needed > cap(b.rows) {
+		if err := b.grow(needed); err != nil {
+			return err
+		}
 	}
 	err := b.add(line, record)
 	switch {
@@ -114,7 +121,7 @@ func (b *builder) take(line int, record *provider.Record) error {
 	default:
 		f.unreadable.add(f.name, line, err)
 	}
-	return nil
+	return b.checkMemory()
 }
 
 func (b *builder) add(line int, record *provider.Record) error {
@@ -145,25 +152,11 @@ func (b *builder) add(line int, record *provider.Record) error {
 		}
 		if isOpen {
 			b.dates.add(&r, ifMonthFirst, line, record.Time)
-		}
-		if len(b.rows) == cap(b.rows) {
-			b.grow()
+			b.budget.Spent += openDateCost
 		}
 		b.rows = append(b.rows, r)
 	}
 	return nil
-}
-
-// grow makes room for as many rows as the rest of the files seem to hold, since
-// growing by small steps takes as long as reading does.
-func (b *builder) grow() {
-	const least, slowest, fastest = 4096, 1.5, 32
-	factor := slowest
-	if b.bytesTaken > 0 && b.meter.total > 0 {
-		factor = min(max(1.1*float64(b.meter.total)/float64(b.bytesTaken), 1.1), fastest)
-	}
-	room := max(int(factor*float64(len(b.rows))), least)
-	b.rows = append(make([]row, 0, room), b.rows...)
 }
 
 func checkRecord(record *provider.Record) error {

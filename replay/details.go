@@ -26,6 +26,7 @@ func (b *builder) indexOf(d detail) uint32 {
 	if !seen {
 		index = uint32(len(b.details))
 		b.details, b.detailIndex[d] = append(b.details, d), index
+		b.budget.Spent += detailCost
 	}
 	return index
 }
@@ -44,6 +45,7 @@ func (b *builder) text(text string) string {
 	if !seen {
 		held = strings.Clone(text)
 		b.texts[held] = held
+		b.budget.Spent += textCost + int64(len(held))
 	}
 	return held
 }

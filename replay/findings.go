@@ -87,6 +87,10 @@ func (b *builder) describe() {
 	if len(b.skipped) > 0 {
 		s.Warnings = append(s.Warnings, b.skippedWarning())
 	}
+	if len(b.badLinks) > 0 {
+		s.Warnings = append(s.Warnings,
+			safetext.Plural(len(b.badLinks), "link")+" left out, as leading to no file: "+firstFew(b.badLinks))
+	}
 	if len(b.doubts) > 0 {
 		s.Warnings = append(s.Warnings, b.doubtsWarning())
 	}
@@ -112,28 +116,27 @@ func (f *findings) reason(of func(*provider.Format) string) string {
 }
 
 func (b *builder) doubtsWarning() string {
-	const shown = 5
 	var results []string
 	for _, doubt := range b.doubts.list(0) {
 		results = append(results, fmt.Sprintf("%s (%s)", doubt.Kind, safetext.Plural(doubt.Events, "event")))
 	}
-	if len(results) > shown {
-		results = append(results[:shown], "…")
-	}
-	return "some results are not known, and count as failed logins: " + strings.Join(results, ", ")
+	return "some results are not known, and count as failed logins: " + firstFew(results)
 }
 
 func (b *builder) skippedWarning() string {
-	const shown = 5
 	var paths []string
-	for _, file := range b.skipped[:min(len(b.skipped), shown)] {
+	for _, file := range b.skipped {
 		paths = append(paths, file.path)
 	}
-	if len(b.skipped) > shown {
-		paths = append(paths, "…")
+	return safetext.Plural(len(paths), "file") + " left out, as empty or of no known format: " + firstFew(paths)
+}
+
+func firstFew(items []string) string {
+	const shown = 5
+	if len(items) > shown {
+		return strings.Join(items[:shown], ", ") + ", …"
 	}
-	return fmt.Sprintf("%s left out, as empty or of no known format: %s",
-		safetext.Plural(len(b.skipped), "file"), strings.Join(paths, ", "))
+	return strings.Join(items, ", ")
 }
 
 // whyEmpty returns the error for a log that has no rows.

@@ -1,13 +1,9 @@
 package replay
 
 import (
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
-	"path/filepath"
-	"strings"
 )
 
 // Read reads a log, gzipped or not, whose logins may be in any order.
@@ -35,15 +31,16 @@ func Read(r io.Reader, format Format) (*Log, error) {
 // with a warning. If progress is not nil, it is told how many bytes have been
 // read, of how many, on the caller's goroutine.
 func ReadFiles(paths []string, format Format, progress func(done, total int64)) (*Log, error) {
-	files, total, err := listFiles(paths)
-	if err != nil {
+	var list listing
+	if err := list.add(paths); err != nil {
 		return nil, err
 	}
+	files := list.files
 	b, err := newBuilder(format, len(files) > 1)
 	if err != nil {
 		return nil, err
 	}
-	b.meter = meter{total: total, progress: progress}
+	b.meter, b.badLinks = meter{total: list.size, progress: progress}, list.badLinks
 	for _, f := range files {
 		if err := b.readFile(f); err != nil {
 			return nil, err
@@ -54,56 +51,6 @@ func ReadFiles(paths []string, format Format, progress func(done, total int64)) 
 		return nil, fmt.Errorf("%s: %w", files[0].path, err)
 	}
 	return log, err
-}
-
-type listedFile struct {
-	path     string
-	inFolder bool // nobody has said that it is a log
-}
-
-func listFiles(paths []string) (files []listedFile, size int64, err error) {
-	if len(paths) == 0 {
-		return nil, 0, errors.New("no log is named")
-	}
-	for _, path := range paths {
-		info, err := os.Stat(path)
-		if err != nil {
-			return nil, 0, err
-		}
-		if !info.IsDir() {
-			files, size = append(files, listedFile{path: path}), size+info.Size()
-			continue
-		}
-		found, foundSize, err := listFolder(path)
-		if err != nil {
-			return nil, 0, err
-		}
-		files, size = append(files, found...), size+foundSize
-	}
-	return files, size, nil
-}
-
-// listFolder passes over what is hidden, and over pipes and devices, which could wait for ever.
-func listFolder(folder string) (files []listedFile, size int64, err error) {
-	root := folder + string(filepath.Separator) // so that a link to a folder is followed
-	err = filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
-		isHidden := path != root && err == nil && strings.HasPrefix(entry.Name(), ".")
-		switch {
-		case isHidden && entry.IsDir():
-			return fs.SkipDir
-		case err != nil || isHidden || entry.IsDir():
-			return err
-		}
-		info, err := os.Stat(path)
-		if err == nil && info.Mode().IsRegular() {
-			files, size = append(files, listedFile{path, true}), size+info.Size()
-		}
-		return err
-	})
-	if err == nil && len(files) == 0 {
-		err = fmt.Errorf("%s: the folder holds no file", folder)
-	}
-	return files, size, err
 }
 
 func (b *builder) readFile(f listedFile) error {

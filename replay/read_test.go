@@ -114,6 +114,22 @@ func TestAFolderHoldsMoreThanLogs(t *testing.T) {
 	assert.ErrorContains(t, err, "b.gz: the content is cut short")
 }
 
+func TestLinksInAFolder(t *testing.T) {
+	folder := folderOf(t, map[string]string{"a.jsonl": sample(t, "okta.jsonl")})
+	for name, target := range map[string]string{"gone": "nowhere", "loop": "loop", "up": ".", "current": "a.jsonl"} {
+		if err := os.Symlink(target, filepath.Join(folder, name)); err != nil {
+			t.Skip("cannot make links:", err)
+		}
+	}
+	log, err := replay.ReadFiles([]string{folder}, replay.Format{}, nil)
+	require.NoError(t, err)
+	assert.Equal(t, theStory, told(log))
+	assert.Regexp(t, "Warning: 3 links left out, as leading to no file: .*gone, .*loop, .*up", log.Source().String())
+
+	_, err = replay.ReadFiles([]string{filepath.Join(folder, "gone")}, replay.Format{}, nil)
+	assert.ErrorIs(t, err, os.ErrNotExist, "a file that is named must be there")
+}
+
 func TestNoFailureIsTakenForASuccessInSilence(t *testing.T) {
 	table := func(column string, values ...string) string {
 		text := "time,user,ip," + column + "\n"

@@ -42,9 +42,11 @@ func (b *builder) userOf(record *provider.Record) (uint32, error) {
 	}
 	user = uint32(len(b.users))
 	b.users = append(b.users, cmp.Or(s.name, s.id))
+	b.budget.Spent += userCost + 2*int64(len(s.realm.Name)+len(s.id)+len(s.name))
 	if isPlain {
 		b.userIndex[s.name] = user
 	} else {
+		b.budget.Spent += userCost
 		b.accounts.users[s] = user
 	}
 	return user, nil

@@ -2,8 +2,10 @@ package userfile
 
 import (
 	"encoding/json"
+	"math"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/adaptauth/adaptauth"
@@ -35,7 +37,7 @@ var (
 		"disabled", "inactive", "suspended", "deactivated", "deprovisioned", "locked", "lockedout", "blocked",
 		"expired", "terminated", "deleted", "archived",
 	}
-	noScoreWords = []string{"", "na", "none", "null", "unknown"}
+	noScoreWords = []string{"", "na", "nan", "none", "null", "nil", "unknown"}
 )
 
 func isNo(cell string) bool  { return slices.Contains(noWords, textfile.Key(cell)) || isOff(cell) }
@@ -44,20 +46,32 @@ func isOff(cell string) bool { return slices.Contains(offWords, textfile.Key(cel
 
 func hasDisabledFlag(cell string) bool {
 	const disabled = 0x2 // in Active Directory
-	flags, ok := document.WholeNumber(cell)
+	flags, ok := wholeNumber(cell)
 	return ok && flags&disabled != 0
 }
 
-// looseScore reads a cell of a risk column that someone else named.
-func looseScore(cell string) (score adaptauth.RiskScore, ok bool) {
+// parseScore reads a risk, or one of the words for having none.
+func parseScore(cell string) (score adaptauth.RiskScore, ok bool) {
 	if slices.Contains(noScoreWords, textfile.Key(cell)) {
 		return adaptauth.RiskScore{}, true
 	}
-	value, ok := document.WholeNumber(strings.TrimSuffix(cell, "%"))
+	value, ok := wholeNumber(strings.TrimSuffix(cell, "%"))
 	if !ok || value < 0 || value > 100 {
 		return adaptauth.RiskScore{}, false
 	}
 	return adaptauth.Score(int(value)), true
+}
+
+var scientific = regexp.MustCompile(`^\d(?:\.\d+)?[eE][-+]?\d{1,2}$`)
+
+// wholeNumber also reads 70 as a spreadsheet's formats write it: "70,00" or "7.00E+01".
+func wholeNumber(cell string) (value int64, ok bool) {
+	cell = strings.Replace(cell, ",", ".", 1)
+	if value, ok := document.WholeNumber(cell); ok || !scientific.MatchString(cell) {
+		return value, ok
+	}
+	number, err := strconv.ParseFloat(cell, 64)
+	return int64(number), err == nil && number == math.Trunc(number) && number <= math.MaxUint32
 }
 
 // isTypeName knows what PowerShell's Export-Csv writes in place of a list.

@@ -74,6 +74,9 @@ func (r *reader) readTable(text []byte, isHeader func(cells []string) bool) erro
 		default:
 			t.readRow(row)
 		}
+		if err := r.afford(int64(len(t.logonOwners)) * userCost); err != nil {
+			return &textfile.LineError{Line: row.Line, Err: err}
+		}
 	}
 }
 
@@ -138,7 +141,7 @@ func (t *tableReader) riskOf(row textfile.Row) adaptauth.RiskScore {
 		return adaptauth.RiskScore{}
 	}
 	if at == t.otherRisk {
-		score, ok := looseScore(row.Cells[at])
+		score, ok := parseScore(row.Cells[at])
 		t.scoresFit = t.scoresFit && ok
 		if ok || !t.isExport {
 			return score

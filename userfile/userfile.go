@@ -24,6 +24,7 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/document"
+	"github.com/adaptauth/adaptauth/internal/headroom"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/internal/textfile"
 )
@@ -54,6 +55,7 @@ func Parse(name string, data []byte) (adaptauth.Directory, error) {
 	if len(r.users) == 0 {
 		return nil, document.Locate(r.Name, errors.New("the file lists no user"))
 	}
+	r.lines = nil // the directory needs the room
 	directory, err := adaptauth.NewStaticDirectory(r.users)
 	return directory, document.Locate(r.Name, err)
 }
@@ -65,6 +67,7 @@ type reader struct {
 
 	commonNames memo[string]
 	values      int // groups and attributes' values
+	budget      headroom.Budget
 }
 
 func (r *reader) read(data []byte) error {
@@ -97,16 +100,22 @@ func (r *reader) add(line int, id string, profile adaptauth.Profile) {
 		r.Faultf(line, "user %s is repeated; it is first on line %d", safetext.Quote(id), first)
 	default:
 		r.users[id], r.lines[normal] = profile, line
+		r.budget.Spent += costOf(&profile) + 2*int64(len(id))
 	}
 }
 
 func (r *reader) score(m document.Member) adaptauth.RiskScore {
-	score, _ := r.Int(m, 100)
+	if score, ok := parseScore(m.Value.Text); ok && m.Value.Kind == document.Scalar {
+		return score
+	}
+	score, _ := r.Int(m, 100) // which says what is wrong
 	return adaptauth.Score(int(score))
 }
 
 func (r *reader) readDocument(data []byte) error {
-	root, err := document.Parse(r.Name, data, limits)
+	within := limits
+	within.Afford = r.afford
+	root, err := document.Parse(r.Name, data, within)
 	if err != nil {
 		return err
 	}
@@ -114,15 +123,28 @@ func (r *reader) readDocument(data []byte) error {
 	if len(root.Members) == 1 && root.Members[0].Key == "users" {
 		all = root.Members[0]
 	}
-	if all.Value.Kind == document.List {
-		for _, item := range r.Items(all) {
-			item.Key = "a user"
-			r.readProfile(item, "", "user")
-		}
-		return nil
+	var users []document.Member
+	isList := all.Value.Kind == document.List
+	if isList {
+		users = r.Items(all)
+	} else {
+		users = r.Members(all)
 	}
-	for _, m := range r.Members(all) {
-		r.readProfile(m, m.Key)
+	*all.Value = document.Node{} // so that each user's part of the tree goes once it is read
+	if err := r.afford(int64(len(users)) * userCost); err != nil {
+		return document.Locate(r.Name, err)
+	}
+	for i, user := range users {
+		users[i] = document.Member{}
+		if isList {
+			user.Key = "a user"
+			r.readProfile(user, "", "user")
+		} else {
+			r.readProfile(user, user.Key)
+		}
+		if err := r.afford(0); err != nil {
+			return document.Locate(r.Name, err)
+		}
 	}
 	return nil
 }

@@ -67,6 +67,21 @@ func TestFaults(t *testing.T) {
 	}
 }
 
+func TestScoresAsSpreadsheetsWriteThem(t *testing.T) {
+	for cell, want := range map[string]adaptauth.RiskScore{
+		"n/a": {}, "#N/A": {}, "-": {}, "NaN": {},
+		"0E+00": adaptauth.Score(0), "5.7E+01": adaptauth.Score(57), "1,00E+02": adaptauth.Score(100),
+		"70,00": adaptauth.Score(70), "70 %": adaptauth.Score(70),
+	} {
+		assert.Equal(t, want, profileOf(t, "u.csv", "user;risk\nann;"+cell, "ann").Risk, cell)
+		assert.Equal(t, want, profileOf(t, "u.yaml", "ann: {risk: '"+cell+"'}", "ann").Risk, cell)
+	}
+	for _, cell := range []string{"5E-01", "1E+03", "1E+99", "1,000", "0,5", "-1"} {
+		_, err := userfile.Parse("u.csv", []byte("user;risk\nann;"+cell))
+		assert.ErrorContains(t, err, `u.csv:2: "risk" must be a whole number from 0 to 100`, cell)
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	for _, file := range sameUsers {
 		f.Add([]byte(file.text))

@@ -38,6 +38,7 @@ type usageError struct{ error }
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 func main() {
+	keepWithinMemory()
 	err := run(context.Background(), os.Args[1:])
 	if err == nil {
 		return

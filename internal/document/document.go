@@ -50,6 +50,19 @@ type Member struct {
 type Limits struct {
 	Size   textfile.Size
 	Values int
+
+	// Afford, if not nil, is asked now and then about the bytes that the tree is coming to. Its error ends the reading.
+	Afford func(bytes int64) error
+}
+
+// The bytes that a value takes in the YAML library's tree, and in this package's.
+const yamlValueCost, valueCost = 200, 140
+
+func (l Limits) afford(bytes int64) error {
+	if l.Afford == nil {
+		return nil
+	}
+	return l.Afford(bytes)
 }
 
 func (l Limits) tooMany() error {

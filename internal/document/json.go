@@ -78,6 +78,9 @@ func (r *jsonReader) value(depth int) (*Node, error) {
 	r.line += bytes.Count(r.text[r.counted:offset], []byte("\n"))
 	r.counted = offset
 	r.values++
+	if err := r.limits.afford(int64(r.values)*valueCost + int64(offset)); err != nil {
+		return nil, atLine(r.line, err)
+	}
 	switch {
 	case r.values > r.limits.Values:
 		return nil, atLine(r.line, r.limits.tooMany())

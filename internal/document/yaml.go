@@ -39,7 +39,11 @@ func parseYAML(text []byte, limits Limits) (*Node, error) {
 }
 
 func decodeYAML(text []byte, limits Limits) (*Node, error) {
-	if _, err := takeCensus(text, limits); err != nil {
+	values, err := takeCensus(text, limits)
+	if err == nil {
+		err = limits.afford(int64(values)*yamlValueCost + 2*int64(len(text)))
+	}
+	if err != nil {
 		return nil, err
 	}
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
@@ -119,6 +123,9 @@ func (r *yamlReader) value(y *yaml.Node, depth int) (*Node, error) {
 func (r *yamlReader) convert(y *yaml.Node, depth int) (*Node, error) {
 	r.values++
 	r.size += textfile.Size(len(y.Value))
+	if err := r.limits.afford(int64(r.values) * valueCost); err != nil {
+		return nil, atLine(y.Line, err)
+	}
 	switch {
 	case r.values > r.limits.Values || r.size > r.limits.Size:
 		return nil, atLine(y.Line, r.limits.tooMany())
