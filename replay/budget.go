@@ -20,6 +20,8 @@ const (
 	rowCost      = 80
 	userCost     = 300
 	detailCost   = 300
+	extraCost    = 250
+	factCost     = 120
 	textCost     = 60
 	idCost       = 60
 	openDateCost = 40

@@ -36,6 +36,8 @@ type builder struct {
 	userIndex   map[string]uint32
 	detailIndex map[detail]uint32
 	texts       map[string]string // the parts of details, each held once
+	extraIndex  map[string]uint32
+	extraKey    []byte // scratch
 	ids         idSet
 	dates       openDates
 	findings    findings
@@ -69,6 +71,7 @@ func newBuilder(format Format, isSeveral bool) (*builder, error) {
 		return nil, err
 	}
 	return &builder{
+		Log: Log{extras: make([]extra, 1)}, extraIndex: map[string]uint32{},
 		format: format, isSeveral: isSeveral, now: time.Now(), reader: logfile.NewReader(format.options()),
 		userIndex: map[string]uint32{}, detailIndex: map[detail]uint32{}, texts: map[string]string{},
 		accounts: accounts{users: map[spelling]uint32{}}, kinds: kindCounts{}, doubts: kindCounts{},
@@ -182,7 +185,7 @@ func (b *builder) finish() (*Log, error) {
 		return nil, b.whyEmpty()
 	}
 	b.nameAccounts()
-	b.userIndex, b.detailIndex, b.texts, b.ids.seen = nil, nil, nil, nil
+	b.userIndex, b.detailIndex, b.texts, b.extraIndex, b.ids.seen = nil, nil, nil, nil, nil
 	b.sort()
 	if len(b.files) > 1 || len(b.ids.issuers) > 1 {
 		b.dropDuplicates()

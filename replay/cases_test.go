@@ -38,7 +38,7 @@ func leftOut(log *replay.Log) map[string]int {
 	return kinds
 }
 
-func caseFile(t *testing.T, name string) string {
+func caseFile(t testing.TB, name string) string {
 	return string(testkit.Read(t, "testdata/cases/"+name))
 }
 

@@ -38,6 +38,9 @@ func (b *builder) finishFile(summary *logfile.Summary) error {
 	if summary.DeviceInColumn {
 		b.dropDeviceClasses()
 	}
+	if example := summary.ForeignMethod(); example != "" {
+		b.dropMethods(example)
+	}
 	b.dates.finishFile(f)
 	b.findings.addFile(summary, f)
 

@@ -18,6 +18,8 @@ type findings struct {
 	providers []*provider.Format
 	warnings  []warning
 	sawNoYear bool
+
+	foreignMethod string // from the first method column that was left out
 }
 
 // A warning is given once, however many files it is about.
@@ -77,6 +79,10 @@ func (b *builder) describe() {
 	s, f := &b.source, &b.findings
 	s.Formats, s.Files = f.formats, len(b.files)
 	s.Notes = b.dates.notes()
+	if f.foreignMethod != "" {
+		s.Notes = append(s.Notes, "the method column is left out, since it holds words such as "+
+			safetext.Quote(f.foreignMethod)+"; if it does say what each login proved, name it with --method-column")
+	}
 	if f.sawNoYear && b.format.Year == 0 {
 		s.Notes = append(s.Notes,
 			"times that have no year get the latest that is not in the future; --year gives another")

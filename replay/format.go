@@ -35,6 +35,10 @@ type Format struct {
 	// Year is the one that each file starts in, for times that have none, as in
 	// syslog. Zero gives each the latest year that is not in the future.
 	Year int
+
+	// MethodColumn has what each login proved, such as "passkey". A column that is
+	// called "method" needs no naming, unless its words look like another program's.
+	MethodColumn string
 }
 
 // A DateOrder says which comes first in a date that ends with its year.
@@ -72,11 +76,11 @@ func (f *Format) check() error {
 
 func (f *Format) options() logfile.Options {
 	return logfile.Options{
-		Named: [...]string{
+		Named: logfile.Names{
 			logfile.Time: f.TimeColumn, logfile.User: f.UserColumn, logfile.IP: f.IPColumn,
 			logfile.Success: f.SuccessColumn, logfile.Agent: f.UserAgentColumn, logfile.Device: f.DeviceColumn,
 			logfile.Application: f.ApplicationColumn, logfile.SecondFactor: f.SecondFactorColumn,
-			logfile.Kind: f.EventColumn,
+			logfile.Kind: f.EventColumn, logfile.Method: f.MethodColumn,
 		},
 		Events:        splitList(f.Events),
 		SuccessValues: splitList(f.SuccessValues),

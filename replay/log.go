@@ -23,10 +23,16 @@ type Login struct {
 	UserAgent, Device, Application string
 	SecondFactor                   bool
 
+	// As in an [adaptauth.Request]. Only logs with such columns have them.
+	Method, Guess string
+	CaptchaPassed bool
+
 	// UnknownUser is true for a failure of which the log says that there is no such user.
 	UnknownUser bool
 
 	File string // that has the Line; empty unless the log has several
+
+	extra uint32 // which has the facts
 }
 
 // A Log is logins in time order, held in memory at 40 bytes each.
@@ -34,6 +40,7 @@ type Log struct {
 	rows       []row
 	users      []string
 	details    []detail
+	extras     []extra
 	files      []fileSpan
 	source     Source
 	columns    []string
@@ -57,6 +64,7 @@ type row struct {
 type detail struct {
 	agent, device, application string
 	secondFactor               bool
+	extra                      uint32
 }
 
 // A fileSpan is a file, whose lines are counted on from linesBefore.
@@ -89,11 +97,13 @@ func (l *Log) Unreadable() Unreadable {
 
 func (l *Log) login(r *row) Login {
 	d, file := &l.details[r.detail], &l.files[l.fileOf(r)]
+	e := &l.extras[d.extra]
 	return Login{
 		Line: int(r.line - file.linesBefore), File: file.name,
 		Time: time.UnixMicro(r.micros).UTC(), UserID: l.users[r.user], IP: netip.AddrFrom16(r.ip).Unmap(),
 		Succeeded: r.outcome != provider.Failed, UnknownUser: r.unknownUser,
 		UserAgent: d.agent, Device: d.device, Application: d.application, SecondFactor: d.secondFactor,
+		Method: e.Method, Guess: e.Guess, CaptchaPassed: e.CaptchaPassed, extra: d.extra,
 	}
 }
 
@@ -119,12 +129,13 @@ func (l *Log) compare(x, y row) int {
 	a, b := &l.details[x.detail], &l.details[y.detail]
 	return cmp.Or(cmp.Compare(l.users[x.user], l.users[y.user]),
 		cmp.Compare(a.device, b.device), cmp.Compare(a.agent, b.agent), cmp.Compare(a.application, b.application),
-		cmp.Compare(a.richness(), b.richness()), cmp.Compare(x.line, y.line))
+		cmp.Compare(l.extras[a.extra].key, l.extras[b.extra].key), cmp.Compare(a.richness(), b.richness()),
+		cmp.Compare(x.line, y.line))
 }
 
 // richness counts the parts that a detail has.
 func (d *detail) richness() (parts int) {
-	for _, has := range [...]bool{d.agent != "", d.device != "", d.application != "", d.secondFactor} {
+	for _, has := range [...]bool{d.agent != "", d.device != "", d.application != "", d.secondFactor, d.extra != 0} {
 		if has {
 			parts++
 		}

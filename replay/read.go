@@ -8,10 +8,10 @@ import (
 
 // Read reads a log, gzipped or not, whose logins may be in any order.
 //
-// It knows the exports of Okta, Entra, Auth0, Keycloak, Google Workspace,
-// CloudTrail, Duo and authentik, the logs of sshd and of [adaptauth.AuditLog],
-// and the Wiefling data set. Any other CSV or JSON needs a time, a user and an
-// address for each login, and should say whether it succeeded.
+// It knows the exports of Okta, Entra, Microsoft 365, Auth0, Keycloak, Google
+// Workspace, CloudTrail, Duo and authentik, the logs of sshd and of
+// [adaptauth.AuditLog], and the Wiefling data set. Any other CSV or JSON needs a
+// time, a user and an address for each login, and should say whether it succeeded.
 //
 // Rows that cannot be read are left out, and listed in the [Report]. Show
 // [Log.Source] to whoever relies on the result: it has the warnings.

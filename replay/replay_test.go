@@ -196,6 +196,10 @@ func FuzzRead(f *testing.F) {
 	for _, path := range storyFiles(f) {
 		f.Add(testkit.Read(f, path))
 	}
+	for _, name := range []string{"sshd-key-only.log", "keycloak-users.log", "keycloak-syslog-json.log", "microsoft-365-audit.csv"} {
+		f.Add([]byte(caseFile(f, name)))
+	}
+	f.Add([]byte(tableOf("method,guess,captcha_passed,facts,fact.a", `code,7f,y,"{""b"": 1}",x`)))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		logins, err := replay.Read(bytes.NewReader(data), replay.Format{})
 		if err != nil {

@@ -14,8 +14,8 @@ import (
 	"github.com/adaptauth/adaptauth/replay"
 )
 
-const knownLogs = "Okta, Entra, Auth0, Keycloak, Google Workspace, CloudTrail, Duo, authentik, sshd,\n" +
-	"the Wiefling data set or adaptauth's audit log"
+const knownLogs = "Okta, Entra, Microsoft 365, Auth0, Keycloak, Google Workspace, CloudTrail, Duo, authentik,\n" +
+	"sshd, the Wiefling data set or adaptauth's audit log"
 
 // logFlags are the flags of every command that reads a log of logins.
 type logFlags struct {
@@ -36,6 +36,7 @@ func (f *logFlags) declare(flags *pflag.FlagSet) {
 		{&f.format.DeviceColumn, "device", "the device token's column or key, or - for none"},
 		{&f.format.ApplicationColumn, "application", "the application's column or key, or - for none"},
 		{&f.format.SecondFactorColumn, "second-factor", "the second factor's column or key, or - for none"},
+		{&f.format.MethodColumn, "method", "the column or key that says what was proved, such as passkey, or - for none"},
 		{&f.format.EventColumn, "event", "the column or key that --events chooses by"},
 	} {
 		flags.StringVar(column.name, column.flag+"-column", "", "the `NAME` of "+column.usage)

@@ -24,6 +24,10 @@ const (
 	Application
 	SecondFactor
 	Kind
+	Method
+	Guess
+	Captcha
+	Facts
 	fieldCount
 )
 
@@ -32,6 +36,7 @@ const NoColumn = "-"
 
 var fieldNames = [fieldCount]string{
 	"time", "user", "address", "success", "user agent", "device", "application", "second factor", "kind of event",
+	"method", "guess", "CAPTCHA", "facts",
 }
 
 // The usual names of each field, as textfile.Key gives them, best first.
@@ -55,13 +60,20 @@ var usualNames = wantedNames{
 	Application:  {"application", "app", "applicationname", "appname", "appdisplayname"},
 	SecondFactor: {"secondfactor", "mfa", "2fa", "mfaused"},
 	Kind:         {"event", "eventtype", "eventname", "action", "eventaction", "type"},
+	Method:       {"method"},
+	Guess:        {"guess"},
+	Captcha:      {"captchapassed"},
+	Facts:        {"facts"},
 }
+
+// Names has a name for each field.
+type Names [fieldCount]string
 
 // Options say what a log cannot say for itself.
 type Options struct {
-	Named         [fieldCount]string // the columns that do not have usual names
-	Events        []string           // the kinds of event that are logins; nil means all
-	SuccessValues []string           // nil means the usual words
+	Named         Names    // the columns that do not have usual names
+	Events        []string // the kinds of event that are logins; nil means all
+	SuccessValues []string // nil means the usual words
 }
 
 // choosesLogins reports whether the options take over what is a provider's main job.
@@ -101,6 +113,13 @@ func (w *wantedNames) find(names []string) (at columns) {
 	return at
 }
 
+func (at *columns) text(field Field, cells []string) string {
+	if at[field] < 0 {
+		return ""
+	}
+	return cells[at[field]]
+}
+
 // count counts the fields that were found among the first few.
 func (at *columns) count(through Field) (found int) {
 	for _, i := range at[:through+1] {
@@ -136,13 +155,8 @@ func (f *file) used(at *columns, names []string) (used []string) {
 var noUsers = []string{"-", `\N`, "NULL", "(null)", "<null>", "<nil>", "N/A", "n/a", "HIDDEN_DUE_TO_SECURITY_REASONS"}
 
 // readColumns sets the record from the cells of a row.
-func (f *file) readColumns(at *columns, cells []string) {
-	text := func(field Field) string {
-		if at[field] < 0 {
-			return ""
-		}
-		return cells[at[field]]
-	}
+func (f *file) readColumns(at *columns, facts []factColumn, cells []string) {
+	text := func(field Field) string { return at.text(field, cells) }
 	if kind := text(Kind); !f.isLogin(kind) {
 		f.record = provider.Other(kind)
 		return
@@ -154,13 +168,14 @@ func (f *file) readColumns(at *columns, cells []string) {
 	f.record = provider.Record{
 		Time: text(Time), User: text(User), IP: text(IP),
 		Agent: text(Agent), Device: text(Device), Application: text(Application),
-		SecondFactor: f.passedSecondFactor(text(SecondFactor)),
+		SecondFactor: f.isTrue(SecondFactor, text(SecondFactor)),
 	}
 	f.record.Outcome, f.record.Err = f.outcome(text(Success))
 	if at[Success] < 0 && f.Named[Success] != NoColumn && namesFailure(text(Kind)) {
 		f.record.Outcome = provider.Failed
 		f.FailedByKind = true
 	}
+	f.readExtra(at, facts, cells)
 }
 
 // namesFailure is the last defence against a failed login that would pass for a success.
@@ -194,14 +209,14 @@ func (f *file) outcome(word string) (provider.Outcome, error) {
 	return provider.Failed, nil
 }
 
-func (f *file) passedSecondFactor(word string) bool {
+func (f *file) isTrue(field Field, word string) bool {
 	if word == "" {
 		return false
 	}
 	outcome, err := provider.ParseOutcome(word)
-	if err != nil && !f.warned[SecondFactor] {
-		f.warnOnce(SecondFactor, "a second factor that is neither true nor false, such as %s, counts as none",
-			safetext.Quote(word))
+	if err != nil && !f.warned[field] {
+		f.warnOnce(field, "a %s that is neither true nor false, such as %s, counts as none",
+			fieldNames[field], safetext.Quote(word))
 	}
 	return outcome == provider.Succeeded
 }

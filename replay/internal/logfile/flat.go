@@ -23,6 +23,7 @@ type flatObject struct {
 	// Most objects have the keys of the one before, so what was found in those is kept.
 	lastKeys     []string
 	at           columns
+	facts        []factColumn
 	fault        error
 	isPlainLogin bool // its own keys give a time, a user and an address
 	isNoted      bool // in the summary
@@ -51,7 +52,7 @@ func (f *flatObject) reset(object *provider.Object) {
 func (f *flatObject) add(key string, value gjson.Result) {
 	text := provider.Text(value)
 	if value.Type == gjson.JSON {
-		if !slices.Contains(f.wanted[Success], textfile.Key(key)) {
+		if key := textfile.Key(key); !slices.Contains(f.wanted[Success], key) && !slices.Contains(f.wanted[Facts], key) {
 			return // a value within it needs its own name
 		}
 		text = value.Raw // an outcome must not pass for none
@@ -70,7 +71,7 @@ func (f *flatObject) addInner(member *provider.Member) {
 }
 
 func (f *flatObject) findColumns(object *provider.Object) {
-	f.isNoted = false
+	f.isNoted, f.facts = false, factColumns(f.keys)
 	f.at = f.wanted.find(f.keys[:f.own])
 	f.isPlainLogin = f.at.count(IP) == 3
 	f.fault = f.at.checkRepeats(f.keys[:f.own])

@@ -90,7 +90,7 @@ func (o *objectReader) readFlat() {
 	case flat.fault != nil:
 		o.record = provider.Record{Err: flat.fault}
 	default:
-		o.readColumns(&flat.at, flat.values)
+		o.readColumns(&flat.at, flat.facts, flat.values)
 		if !flat.isNoted {
 			o.noteKeys()
 		}

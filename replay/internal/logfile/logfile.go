@@ -48,6 +48,8 @@ type Summary struct {
 	DeviceInColumn  bool // so it may be anything, where a provider's is a token
 	OutcomeInColumn bool // for some of the events at least
 	FailedByKind    bool // some events have no outcome, but names that say that they failed
+
+	methods methodCensus
 }
 
 // AmongOthers reports whether objects of no known form are to be expected in the file.
@@ -180,7 +182,10 @@ func (f *file) readAs(format *provider.Format, e provider.Event) {
 		}
 	}
 	if name := f.Named[SecondFactor]; name != "" {
-		r.SecondFactor = f.passedSecondFactor(e.Get(name))
+		r.SecondFactor = f.isTrue(SecondFactor, e.Get(name))
+	}
+	if f.names(Method) {
+		r.Extra.Method = f.method(e.Get(f.Named[Method]))
 	}
 }
 

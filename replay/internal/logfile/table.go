@@ -70,9 +70,9 @@ func (f *file) rowReader(header []string) (func(cells []string), error) {
 		return nil, fmt.Errorf("the column %w", err)
 	}
 	f.Layout, f.Columns = "CSV", f.used(&at, header)
-	date := textfile.Column(header, []string{"date"})
+	date, facts := textfile.Column(header, []string{"date"}), factColumns(header)
 	return func(cells []string) {
-		f.readColumns(&at, cells)
+		f.readColumns(&at, facts, cells)
 		if date >= 0 && isTimeOfDay(f.record.Time) {
 			f.record.Time = cells[date] + " " + f.record.Time
 		}

@@ -77,6 +77,8 @@ type Record struct {
 	Realm   Realm
 	Account string
 
+	Extra Extra
+
 	// Doubt names a result that counts as a failure only for being no success.
 	Doubt string
 

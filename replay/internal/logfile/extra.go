@@ -1,0 +1,163 @@
+package logfile
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/adaptauth/adaptauth/internal/safetext"
+	"github.com/adaptauth/adaptauth/replay/internal/provider"
+)
+
+// What a request can hold.
+const (
+	longestName  = 32
+	longestGuess = 64
+	mostFacts    = 16
+	longestFact  = 256
+
+	nameRule = "1 to 32 of a-z, 0-9, _ and -, starting with a letter"
+)
+
+const factPrefix = "fact."
+
+var (
+	// knownMethods show that a column called "method" is meant as a request's.
+	knownMethods = []string{"password", "code", "passkey", "provider", "link", "sms", "reset"}
+
+	// foreignMethods show that it is HTTP's or SSH's.
+	foreignMethods = strings.Fields(`get post put patch delete head options connect trace
+		publickey keyboard-interactive hostbased gssapi-with-mic`)
+)
+
+// A methodCensus is what a column called "method" has held.
+type methodCensus struct {
+	isOurs           bool
+	example, foreign string
+}
+
+// ForeignMethod returns a value that shows that the methods are not those of requests, if there is one.
+func (s *Summary) ForeignMethod() string {
+	if s.methods.isOurs {
+		return s.methods.foreign
+	}
+	return cmp.Or(s.methods.foreign, s.methods.example)
+}
+
+// A factColumn is one called "fact.NAME".
+type factColumn struct {
+	index int
+	name  string
+}
+
+func factColumns(names []string) (found []factColumn) {
+	for i, name := range names {
+		if len(name) > len(factPrefix) && strings.EqualFold(name[:len(factPrefix)], factPrefix) {
+			found = append(found, factColumn{i, strings.ToLower(name[len(factPrefix):])})
+		}
+	}
+	return found
+}
+
+// readExtra keeps a login whose extras are at fault, since other programs have columns of these names too.
+func (f *file) readExtra(at *columns, facts []factColumn, cells []string) {
+	e := &f.record.Extra
+	if at[Method] >= 0 {
+		f.methods.isOurs = f.methods.isOurs || at[Guess] >= 0 || at[Captcha] >= 0 || at[Facts] >= 0 || facts != nil
+		e.Method = f.method(at.text(Method, cells))
+	}
+	if guess := at.text(Guess, cells); len(guess) <= longestGuess {
+		e.Guess = guess
+	} else { // it is not quoted, since it could be a password
+		f.warnOnce(Guess, "guesses of more than %d bytes are left out, so each counts as new", longestGuess)
+	}
+	e.CaptchaPassed = f.isTrue(Captcha, at.text(Captcha, cells))
+	var err error
+	if object := at.text(Facts, cells); object != "" || facts != nil {
+		e.Facts, err = readFacts(object, facts, cells)
+	}
+	if err != nil {
+		f.warnOnce(Facts, "some facts are left out: %v", err)
+	}
+}
+
+func (f *file) method(word string) string {
+	m := &f.methods
+	switch {
+	case word == "":
+	case f.names(Method) && !isName(word):
+		f.record.Err = cmp.Or(f.record.Err, fmt.Errorf("the method %s is not %s", safetext.Quote(word), nameRule))
+	case f.names(Method):
+		m.isOurs = true
+		return word
+	case m.foreign != "":
+	case !isName(word) || slices.Contains(foreignMethods, word):
+		m.foreign = strings.Clone(word)
+	default:
+		m.isOurs = m.isOurs || slices.Contains(knownMethods, word)
+		if m.example == "" {
+			m.example = strings.Clone(word)
+		}
+		return word
+	}
+	return ""
+}
+
+func isName(word string) bool {
+	return word != "" && len(word) <= longestName && 'a' <= word[0] && word[0] <= 'z' &&
+		strings.Trim(word, "abcdefghijklmnopqrstuvwxyz0123456789_-") == ""
+}
+
+// readFacts returns the facts that are sound, and the first fault among the rest.
+func readFacts(object string, columns []factColumn, cells []string) (facts []provider.Fact, err error) {
+	add := func(fact provider.Fact) {
+		fault := checkFact(fact, facts)
+		if fault == nil {
+			facts = append(facts, fact)
+		}
+		err = cmp.Or(err, fault)
+	}
+	if provider.IsObject(object) {
+		for name, value := range gjson.Parse(object).ForEach {
+			switch {
+			case value.Type == gjson.String:
+				add(provider.Fact{Name: name.Str, Text: value.Str, Type: provider.TextFact})
+			case value.IsBool():
+				add(provider.Fact{Name: name.Str, Text: value.Raw, Type: provider.BooleanFact})
+			case value.Type == gjson.Number && !math.IsInf(value.Num, 0):
+				add(provider.Fact{Name: name.Str, Text: value.Raw, Type: provider.NumberFact})
+			case value.Type != gjson.Null:
+				err = cmp.Or(err, fmt.Errorf("%s is not a number, a boolean or a string", safetext.Quote(name.Str)))
+			}
+		}
+	} else if object != "" && !strings.EqualFold(object, "null") {
+		err = errors.New("they must be a JSON object")
+	}
+	for _, column := range columns {
+		if text := cells[column.index]; text != "" {
+			add(provider.Fact{Name: column.name, Text: text})
+		}
+	}
+	slices.SortFunc(facts, func(a, b provider.Fact) int { return strings.Compare(a.Name, b.Name) })
+	return facts, err
+}
+
+func checkFact(fact provider.Fact, others []provider.Fact) error {
+	switch {
+	case !isName(fact.Name):
+		return fmt.Errorf("the name %s is not %s", safetext.Quote(fact.Name), nameRule)
+	case len(fact.Text) > longestFact || !utf8.ValidString(fact.Text):
+		return fmt.Errorf("%s is longer than %d bytes, or is not UTF-8", safetext.Quote(fact.Name), longestFact)
+	case len(others) == mostFacts:
+		return fmt.Errorf("a login may have %d", mostFacts)
+	case slices.ContainsFunc(others, func(other provider.Fact) bool { return other.Name == fact.Name }):
+		return fmt.Errorf("%s is there twice", safetext.Quote(fact.Name))
+	}
+	return nil
+}
