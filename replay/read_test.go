@@ -130,6 +130,15 @@ func TestLinksInAFolder(t *testing.T) {
 	assert.ErrorIs(t, err, os.ErrNotExist, "a file that is named must be there")
 }
 
+func TestTooManyLoginsAreRefusedEarly(t *testing.T) {
+	logins := string(testkit.Gzip(t, strings.Repeat("1700000000,a,::1\n", 100_000)))
+	path := testkit.File(t, "many.csv.gz", string(testkit.Gzip(t, "time,user,ip\n"))+strings.Repeat(logins, 2500))
+	var done, total int64
+	_, err := replay.ReadFiles([]string{path}, replay.Format{}, func(d, t int64) { done, total = d, t })
+	assert.ErrorContains(t, err, "many.csv.gz: at the rate at which it unpacks, the log has more than 200,000,000 logins")
+	assert.Less(t, done, total/10)
+}
+
 func TestNoFailureIsTakenForASuccessInSilence(t *testing.T) {
 	table := func(column string, values ...string) string {
 		text := "time,user,ip," + column + "\n"

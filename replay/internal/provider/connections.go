@@ -57,7 +57,7 @@ func NewConnections(emit func(line int, record *Record) error) *Connections {
 func (c *Connections) Add(line int, record *Record) error {
 	last := c.last
 	c.last = nil
-	if s := record.step; s.role == repeatsLast && last != nil && (s.host == "" || s.host == last.record.step.host) {
+	if s := &record.step; s.role == repeatsLast && last != nil && (s.host == "" || s.host == last.record.step.host) {
 		again := last.record.repeated(s.times)
 		again.Time, again.step.milestone = cmp.Or(record.Time, again.Time), 0
 		record = &again

@@ -46,7 +46,19 @@ func cutHeader(line string) (h header, message, bare string) {
 
 func trimStart(message string) string {
 	message = strings.TrimLeft(message, " \t\uFEFF")
-	return message[len(beforeMessage.FindString(message)):]
+	return cutStart(message, beforeMessage, "std", "[ID ", "@cee:")
+}
+
+// cutStart drops what a pattern finds at the start of a text. Most lines have none of its marks, and are spared the search.
+func cutStart(text string, pattern *regexp.Regexp, marks ...string) string {
+	if !containsAny(text, marks...) {
+		return text
+	}
+	return text[len(pattern.FindString(text)):]
+}
+
+func containsAny(text string, marks ...string) bool {
+	return slices.ContainsFunc(marks, func(mark string) bool { return strings.Contains(text, mark) })
 }
 
 func cutTime(text string) (time, rest string) {
@@ -63,10 +75,11 @@ var proseWords = []string{"user", "for", "from", "by", "version"}
 // cutSender takes the first word that can be a program's tag. Only a few plain
 // words may come before it, or another program could be quoting the line.
 func (h *header) cutSender(text string) (message string) {
-	if match := structuredHeader.FindStringSubmatch(text); match != nil {
-		h.host, h.program, h.pid = match[1], baseName(match[2]), unless("-", match[3])
-		h.isStructured = true
-		return text[len(match[0]):]
+	if containsAny(text, " -", " [") {
+		if match := structuredHeader.FindStringSubmatch(text); match != nil {
+			h.host, h.program, h.pid, h.isStructured = match[1], baseName(match[2]), unless("-", match[3]), true
+			return text[len(match[0]):]
+		}
 	}
 	const mostWords = 6
 	rest, host := text, ""

@@ -30,8 +30,7 @@ func ReadLine(text, time string) Line {
 	if l.time == "" {
 		l.time = time
 	}
-	isObject := strings.HasPrefix(l.message, "{") && !sshdProgram.MatchString(l.program)
-	if isObject {
+	if strings.HasPrefix(l.message, "{") && !isSSHD(l.program) {
 		return Line{Record: Other(l.kind()), Object: trimEnd(l.message)}
 	}
 	for _, f := range plain {
@@ -71,5 +70,6 @@ func undecorate(line string) string {
 	if strings.Contains(line, "\x1b") {
 		line = colourCode.ReplaceAllString(line, "")
 	}
+	line = strings.TrimLeft(line, "\x00") // a crash leaves these before the next line
 	return strings.TrimSpace(strings.ReplaceAll(line, "\u00a0", " "))
 }

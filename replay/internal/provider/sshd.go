@@ -18,14 +18,18 @@ var (
 	lastRepeat = regexp.MustCompile(`^(?:(\S+) )??(?:--- )?last message repeated (\d+) times?(?: ---)?$`)
 )
 
+func isSSHD(program string) bool {
+	return program == "sshd" || strings.HasPrefix(program, "ssh") && sshdProgram.MatchString(program)
+}
+
 var sshd = Format{
 	Name: "sshd log",
 	readLine: func(l *textLine) (Record, bool) {
-		if strings.Contains(l.program, "ssh") && sshdProgram.MatchString(l.program) {
+		if isSSHD(l.program) {
 			return readSSHD(l.header, l.message), true
 		}
 		// In a container, or in a file of its own on Windows, sshd does not give its name.
-		if l.time == "" {
+		if l.time == "" || l.host != "" {
 			return Record{}, false
 		}
 		record := readSSHD(header{time: l.time}, l.bare)

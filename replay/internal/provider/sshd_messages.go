@@ -87,8 +87,8 @@ var sshdForms = []sshdForm{
 	form("ssh_dispatch_run_fatal: Connection from ", triedPart+`: [\w ]+$`, trace, closed),
 
 	// Another of PAM's modules may accept what this one refused.
-	form("pam_", `\w+\(sshd:auth\): `+pamFailure, trace, 0),
-	form("", pamFailure, trace, 0),
+	form("pam_", `\w+\(sshd:auth\): authentication failure; `+pamFailure, trace, 0),
+	form("authentication failure; ", pamFailure, trace, 0),
 
 	form("Connection from ", peerPart+`(?: on .*)?$`, mention, opened),
 	form("Connection ", `(?:closed|reset) by `+peerPart+`$`, mention, closed),
@@ -96,7 +96,7 @@ var sshdForms = []sshdForm{
 	form("Received disconnect from ", `(?P<ip>\S+?)(?: port (?P<port>\d+):|: )`, mention, 0),
 }
 
-const pamFailure = `authentication failure; logname=\S* uid=\d+ euid=\d+ tty=\S* ruser=\S* rhost=(?P<ip>\S+) +user=(?P<user>.+)$`
+const pamFailure = `logname=\S* uid=\d+ euid=\d+ tty=\S* ruser=\S* rhost=(?P<ip>\S+) +user=(?P<user>.+)$`
 
 var (
 	// The level, and the place in the source that LogVerbose adds.
@@ -106,7 +106,7 @@ var (
 )
 
 func readSSHDMessage(message string) Record {
-	message = strings.TrimSuffix(message[len(sshdLevel.FindString(message)):], " [preauth]")
+	message = strings.TrimSuffix(cutStart(message, sshdLevel, "error: ", "fatal: ", ".c:"), " [preauth]")
 	for i := range sshdForms {
 		f := &sshdForms[i]
 		if !strings.HasPrefix(message, f.start) {
