@@ -2,12 +2,12 @@ package adaptauth
 
 import (
 	"context"
-	"encoding/hex"
+	"errors"
 	"net/netip"
-	"slices"
 	"time"
 
-	"github.com/adaptauth/adaptauth/internal/layout"
+	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/lockout"
 )
 
 // Activity is what is stored for one user, for a security page or a help desk.
@@ -38,13 +38,6 @@ type Login struct {
 // to show, and cannot be used to log in.
 type DeviceID string
 
-func deviceID(d layout.Device) DeviceID {
-	if d == (layout.Device{}) {
-		return ""
-	}
-	return DeviceID(hex.EncodeToString(d[:]))
-}
-
 // A Device is one that the user has logged in with.
 type Device struct {
 	ID   DeviceID
@@ -69,52 +62,33 @@ func (e *Evaluator) Activity(ctx context.Context, userID string) (Activity, erro
 	if err != nil {
 		return Activity{}, err
 	}
-	history, err := f.history()
+	past, err := f.history()
 	if err != nil {
 		return Activity{}, err
 	}
-	a := Activity{Addresses: history}
+	a := Activity{Addresses: past}
 	if f.ledger == nil {
 		return a, nil
 	}
-	b := f.openBook()
-	ops := []LedgerOp{
-		{Kind: LedgerRead, Key: b.key(layout.Logins)},
-		{Kind: LedgerRead, Key: b.key(layout.Devices)},
-		{Kind: LedgerRead, Key: b.key(layout.Failures)},
-	}
-	if err := f.apply(ops); err != nil {
+	stored, err := f.openBook().Activity()
+	if err != nil {
+		if _, isSources := errors.AsType[*SourceError](err); !isSources {
+			err = &SourceError{SourceLedger, err}
+		}
 		return Activity{}, err
 	}
-	for i, add := range []func(*LedgerMember, Login){a.addLogin, a.addDevice, a.addFailure} {
-		for _, m := range ops[i].Members {
-			stored, err := layout.ParseLogin(m.Detail)
-			if err != nil {
-				return Activity{}, &SourceError{SourceLedger, err}
-			}
-			add(&m, f.show(stored, m.Time))
-		}
+	for _, entry := range stored.Logins {
+		a.Logins = append(a.Logins, show(f, entry))
 	}
-	return a, nil
-}
-
-func (a *Activity) addLogin(_ *LedgerMember, login Login) { a.Logins = append(a.Logins, login) }
-
-func (a *Activity) addDevice(m *LedgerMember, login Login) {
-	at := slices.IndexFunc(a.Devices, func(d Device) bool { return d.ID == login.Device })
-	if at < 0 {
-		at = len(a.Devices)
-		a.Devices = append(a.Devices, Device{ID: login.Device, Last: login})
+	for _, device := range stored.Devices {
+		last := show(f, device.Last)
+		a.Devices = append(a.Devices, Device{last.Device, last, device.SecondFactorAt})
 	}
-	if _, prefix := layout.DeviceOf(m.Name); prefix == layout.Trusted {
-		a.Devices[at].SecondFactorAt = m.Time
-	}
-}
-
-func (a *Activity) addFailure(m *LedgerMember, login Login) {
-	if layout.StateOf(m.Name) == layout.Failed {
+	for _, entry := range stored.Failures {
+		login := show(f, entry)
 		a.Failures = append(a.Failures, FailedLogin{login.Time, login.IP, login.Location, login.Device})
 	}
+	return a, nil
 }
 
 // Describe returns a request as [Evaluator.Activity] would list it, and records
@@ -127,22 +101,92 @@ func (e *Evaluator) Describe(ctx context.Context, req Request) (Login, error) {
 		return Login{}, err
 	}
 	defer f.release()
-	f.openBook()
+	book := f.openBook()
 	if f.ledger != nil {
-		if err := f.readLedgerFor(needDevices); err != nil {
+		if err := book.Read(lockout.Parts{Devices: true}); err != nil {
 			return Login{}, err
 		}
 	}
-	return f.show(f.describe(f.agents.Parse(f.req.UserAgent)), f.now()), nil
+	return show(f, book.Describe(successOf(&f.req, f.agents.Parse(f.req.UserAgent)))), nil
 }
 
-func (f *facts) show(stored layout.Login, at time.Time) Login {
+func show(f *facts, stored lockout.Entry) Login {
 	login := Login{
-		Time: at, IP: stored.IP, Browser: stored.Browser, System: stored.System, Application: stored.Application,
-		SecondFactor: stored.SecondFactor, Device: deviceID(stored.Device), KnownDevice: stored.KnownDevice,
+		Time: stored.Time, IP: stored.IP, Browser: stored.Browser, System: stored.System, Application: stored.Application,
+		SecondFactor: stored.SecondFactor, Device: DeviceID(stored.DeviceID()), KnownDevice: stored.KnownDevice,
 	}
 	if place, err := f.locate(stored.IP); err == nil {
 		login.Location = *place
 	}
 	return login
+}
+
+// The errors of the methods below are those of [Evaluator.RecordAccess].
+
+// Unlock clears all of a user's failures, as a password reset should.
+func (e *Evaluator) Unlock(ctx context.Context, userID string) error {
+	f, err := e.storedFacts(ctx, userID)
+	if err != nil {
+		return err
+	}
+	return e.changeLedger(f, EventUnlock, (*lockout.Book).Unlock)
+}
+
+// UnlockAddress clears the count of users who failed from an address, and those
+// of the wider networks around it.
+func (e *Evaluator) UnlockAddress(ctx context.Context, ip netip.Addr) error {
+	if !ip.IsValid() {
+		return &RequestError{FieldIP, "is missing"}
+	}
+	f := &facts{setup: e.current.Load(), ctx: ctx, req: Request{IP: address.Client(ip), Time: e.now()}}
+	return e.changeLedger(f, EventUnlock, (*lockout.Book).UnlockAddress)
+}
+
+// RevokeDevice makes one of a user's devices unknown and untrusted again. It
+// need not exist. It does not end the device's sessions, which are yours to end.
+func (e *Evaluator) RevokeDevice(ctx context.Context, userID string, id DeviceID) error {
+	f, err := e.storedFacts(ctx, userID)
+	if err != nil {
+		return err
+	}
+	device, ok := lockout.ParseDeviceID(string(id))
+	if !ok {
+		return &RequestError{FieldDevice, "is not a device ID from Activity or Describe"}
+	}
+	return e.changeLedger(f, EventRevoke, func(b *lockout.Book) error { return b.RevokeDevice(device) })
+}
+
+// RevokeDevices is [Evaluator.RevokeDevice] for all of a user's devices. Call it
+// when the account may have been taken over, or its second factor changes.
+func (e *Evaluator) RevokeDevices(ctx context.Context, userID string) error {
+	f, err := e.storedFacts(ctx, userID)
+	if err != nil {
+		return err
+	}
+	return e.changeLedger(f, EventRevoke, (*lockout.Book).RevokeDevices)
+}
+
+// Forget erases all that is stored for a user: history, logins, devices, habits
+// and failures. It also takes an ID with control characters, under which an
+// earlier release may have stored history. What was stored with one of
+// [Config.UserDomains] in the ID, before that was set, is erased too.
+func (e *Evaluator) Forget(ctx context.Context, userID string) error {
+	f, err := e.storedFacts(ctx, userID)
+	if err != nil {
+		return err
+	}
+	return e.change(f, EventForget, forget)
+}
+
+func forget(f *facts) error {
+	ids := appendNew(storedIDs(f.user), f.scheme.WithDomains(f.user)...)
+	for _, id := range ids {
+		if err := f.store.Forget(f.ctx, id); err != nil {
+			return f.failure(SourceHistory, err)
+		}
+	}
+	if f.ledger == nil {
+		return nil
+	}
+	return f.openBook().Forget(ids)
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/absent"
+	"github.com/adaptauth/adaptauth/internal/lockout"
 )
 
 // Config is what an [Evaluator] is made from. Only the policy, and the sources
@@ -140,18 +141,15 @@ func (e *Evaluator) evaluate(ctx context.Context, req Request, trace *trace, isA
 		return Decision{}, err
 	}
 	start := e.startTimer()
-	s := e.current.Load()
-	s.headStart.hint(req.IP, 0)
-	f, err := e.newFacts(ctx, s, req, s.program.needs&needIP != 0)
+	f, err := e.startFacts(ctx, req)
 	if err != nil {
 		return Decision{}, err
 	}
 	defer f.release()
-	f.trace = trace.start(s.program)
-	f.lookAhead()
-	d := f.decide()
-	if isAttempt && s.program.needs&needFailures != 0 && d.Allowed() {
-		d = f.begin(d)
+	f.trace = trace.start(f.program)
+	d := decide(f)
+	if isAttempt && f.program.needs&needFailures != 0 && d.Allowed() {
+		d = holdPlace(f, d)
 	}
 	if err := ctx.Err(); errors.Is(err, context.Canceled) {
 		return Decision{}, err
@@ -176,10 +174,10 @@ func (e *Evaluator) Identify(userID string) (string, error) {
 }
 
 // change runs a call that writes, tells the observer, and releases the facts.
-func (e *Evaluator) change(f *facts, kind EventKind, write func() error) error {
+func (e *Evaluator) change(f *facts, kind EventKind, write func(*facts) error) error {
 	defer f.release()
 	start := e.startTimer()
-	err := write()
+	err := write(f)
 	if e.observer != nil {
 		event := Event{Kind: kind, Request: f.req, Duration: time.Since(start)}
 		if failure, ok := errors.AsType[*SourceError](err); ok {
@@ -188,6 +186,16 @@ func (e *Evaluator) change(f *facts, kind EventKind, write func() error) error {
 		e.observer(f.ctx, event)
 	}
 	return err
+}
+
+// changeLedger is change for a call that writes to the ledger alone, if there is one.
+func (e *Evaluator) changeLedger(f *facts, kind EventKind, write func(*lockout.Book) error) error {
+	return e.change(f, kind, func(f *facts) error {
+		if f.ledger == nil {
+			return nil
+		}
+		return write(f.openBook())
+	})
 }
 
 // startTimer reads the clock only if somebody is listening.

@@ -2,6 +2,7 @@ package adaptauth
 
 import (
 	"cmp"
+	"encoding"
 	"fmt"
 	"net/netip"
 	"net/url"
@@ -10,8 +11,11 @@ import (
 	"time"
 	"unicode"
 
+	"go4.org/netipx"
+
 	"github.com/adaptauth/adaptauth/internal/absent"
 	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/lockout"
 	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
@@ -27,14 +31,10 @@ type program struct {
 	faults           []Problem // a program with any must not run
 
 	// These are gathered from the rules' checks.
-	needs           need
-	conditions      []ConditionName
-	baselines       []*baseline
-	counters        []*counter
-	widths          []width // of the networks that are counted
-	keptFailures    int
-	keptFailuresFor time.Duration
-	longestTrust    time.Duration
+	needs      need
+	conditions []ConditionName
+	baselines  []*baseline
+	limits     lockout.Limits
 }
 
 type rule struct {
@@ -82,8 +82,6 @@ func (c *compiler) compile(policy Policy) *program {
 		otherwiseRelaxes: policy.Otherwise.relaxes(),
 		usual:            c.verdict(Continue, ""),
 		internalIP:       address.Client(policy.InternalIP),
-		keptFailures:     keptFailures,
-		keptFailuresFor:  keptFailuresFor,
 	}
 	taken := map[string]bool{}
 	for i := range policy.Rules {
@@ -95,7 +93,7 @@ func (c *compiler) compile(policy Policy) *program {
 		p.add(r)
 	}
 	if policy.Disabled {
-		p.rules, p.needs, p.counters, p.baselines = nil, 0, nil, nil
+		p.rules, p.needs, p.limits.Counters, p.baselines = nil, 0, nil, nil
 		p.otherwise, p.otherwiseRelaxes = p.usual, false
 		p.otherwise.Status = StatusDisabled
 	}
@@ -112,18 +110,9 @@ func (p *program) add(r *rule) {
 			p.baselines = append(p.baselines, c.baseline)
 		}
 		if c.counter != nil {
-			p.addCounter(c.counter)
+			p.limits.Add(c.counter)
 		}
-		p.longestTrust = max(p.longestTrust, c.trusts)
-	}
-}
-
-func (p *program) addCounter(c *counter) {
-	p.counters = append(p.counters, c)
-	p.keptFailures = max(p.keptFailures, c.atLeast)
-	p.keptFailuresFor = max(p.keptFailuresFor, c.within)
-	if !c.inPool {
-		p.widths = appendNew(p.widths, c.width)
+		p.limits.LongestTrust = max(p.limits.LongestTrust, c.trusts)
 	}
 }
 
@@ -235,4 +224,89 @@ func (c *compiler) verdict(action Action, redirectURL string) *verdict {
 		Workflow:        c.policy.Workflow,
 		Rule:            c.rule.name,
 	}}
+}
+
+// These are for conditions to check their arguments with.
+
+func (c *compiler) faultf(format string, args ...any) {
+	c.faults = append(c.faults, c.rule.problem(format, args...))
+}
+
+func (c *compiler) warnf(format string, args ...any) {
+	c.rule.warnings = append(c.rule.warnings, c.rule.problem(format, args...))
+}
+
+// check makes each line of an error a fault, so that joined errors stay apart.
+func (c *compiler) check(err error) {
+	if err == nil {
+		return
+	}
+	for line := range strings.SplitSeq(err.Error(), "\n") {
+		c.faultf("%s", line)
+	}
+}
+
+// checkText holds a value written in Go to the rules for one read from text.
+func (c *compiler) checkText(scratch encoding.TextUnmarshaler, text string) {
+	c.check(scratch.UnmarshalText([]byte(text)))
+}
+
+func (c *compiler) checkNotEmpty(what string, length int) {
+	if length == 0 {
+		c.faultf("the %s list is empty", what)
+	}
+}
+
+// checkAbsence guards the conditions that are true when data is missing.
+func (c *compiler) checkAbsence(what string) {
+	if c.rule.action.relaxes() && !c.negated {
+		c.faultf("%s cannot earn %s: missing data earns no trust", what, c.rule.action)
+	}
+}
+
+// names returns the set of a list's names, each in the one spelling that a scheme gives it.
+func (c *compiler) names(what string, list []string, scheme *naming.Scheme) map[string]bool {
+	c.checkNotEmpty(what, len(list))
+	set := make(map[string]bool, len(list))
+	for _, name := range list {
+		normal, err := scheme.Stored(name)
+		if err != nil {
+			c.faultf("the %s %s %v", what, safetext.Quote(name), err)
+		}
+		if slip := naming.Slip(name); slip != "" {
+			c.warnf("has the %s %s, which will not match as meant: %s", what, safetext.Quote(name), slip)
+		}
+		set[normal.ID] = true
+	}
+	return set
+}
+
+// codes returns the set of a list's codes, as parse spells them.
+func (c *compiler) codes(what string, list []string, parse func(string) (string, error)) map[string]bool {
+	c.checkNotEmpty(what, len(list))
+	set := make(map[string]bool, len(list))
+	for _, text := range list {
+		code, err := parse(text)
+		c.check(err)
+		set[code] = true
+	}
+	return set
+}
+
+func (c *compiler) addresses(entries []string) *netipx.IPSet {
+	addresses, err := address.ParseSet(entries...)
+	c.check(err)
+	for _, prefix := range address.Unmasked(entries...) {
+		c.warnf("has %s, which means all of %s; is its length mistyped?", prefix, prefix.Masked())
+	}
+	return addresses
+}
+
+// setOf returns values in the form that a claim takes.
+func setOf[T Category | uint32](values []T) map[string]bool {
+	set := make(map[string]bool, len(values))
+	for _, value := range values {
+		set[fmt.Sprint(value)] = true
+	}
+	return set
 }

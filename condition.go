@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/adaptauth/adaptauth/internal/lockout"
 	"github.com/adaptauth/adaptauth/internal/logic"
 	"github.com/adaptauth/adaptauth/internal/prover"
 )
@@ -45,7 +46,7 @@ type check struct {
 
 	// counter, if not nil, is what it counts, and trusts is how long it trusts a
 	// device. The ledger keeps enough for both.
-	counter *counter
+	counter *lockout.Counter
 	trusts  time.Duration
 
 	// allowList and coversLAN are for the warning about allow lists: the first

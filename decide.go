@@ -1,6 +1,8 @@
 package adaptauth
 
-import "errors"
+import (
+	"errors"
+)
 
 // A verdict is a decision that a policy can reach, with its rank.
 type verdict struct {
@@ -19,29 +21,38 @@ func stricter(a, b *verdict) *verdict {
 }
 
 // decide gives the whole decision, with what it says beside the verdict.
-func (f *facts) decide() Decision {
-	d := f.program.decide(f)
+func decide(f *facts) Decision {
+	d := f.program.run(f)
 	d.LoginRisk = f.loginRisk
-	if len(f.program.counters) > 0 && !d.Allowed() {
-		d.RetryAfter = f.retryAfter()
+	if len(f.program.limits.Counters) > 0 && !d.Allowed() {
+		d.RetryAfter = f.book.RetryAfter(func() bool { return wouldAllow(f) })
 	}
 	return d
 }
 
-// decide runs the rules in order, and the first that fires decides.
+// wouldAllow decides again, by what the book supposes, and leaves no trace of that.
+func wouldAllow(f *facts) bool {
+	trace, risk := f.trace, f.loginRisk
+	f.trace = nil
+	allowed := f.program.run(f).Allowed()
+	f.trace, f.loginRisk = trace, risk
+	return allowed
+}
+
+// run runs the rules in order, and the first that fires decides.
 //
 // A rule that a failed source leaves unsettled does not fire, and the rest
 // still run, but it sets a floor under their result. For a raising rule the
 // floor is OnError. For a lowering rule it is the rule's own action, so that
 // skipping it cannot hand the login to a laxer rule below.
-func (p *program) decide(f *facts) Decision {
+func (p *program) run(f *facts) Decision {
 	var (
 		result, floor *verdict
 		reported      []string
 		causes        []error
 	)
 	for _, r := range p.rules {
-		outcome := f.try(r)
+		outcome := r.try(f)
 		if r.reportOnly {
 			if outcome == yes {
 				reported = append(reported, r.name)
@@ -60,7 +71,7 @@ func (p *program) decide(f *facts) Decision {
 	if result == nil {
 		result = p.otherwise
 		f.blamed = nil
-		if p.otherwiseRelaxes && f.isEnabled() != yes {
+		if p.otherwiseRelaxes && isEnabled(f) != yes {
 			result = p.usual
 			causes = appendNew(causes, f.blamed...)
 		}
@@ -73,7 +84,7 @@ func (p *program) decide(f *facts) Decision {
 }
 
 // try tests one rule.
-func (f *facts) try(r *rule) truth {
+func (r *rule) try(f *facts) truth {
 	f.blamed = nil
 	if !r.runsAt(f.req.Time) {
 		f.trace.skipRule(r)
@@ -88,15 +99,15 @@ func (f *facts) try(r *rule) truth {
 		return result
 	})
 	if outcome == yes && !r.raises {
-		outcome = f.earns(r)
+		outcome = r.isEarned(f)
 	}
 	f.trace.finishRule(r, outcome)
 	return outcome
 }
 
-// earns reports whether the account may have a lowering rule whose condition holds.
-func (f *facts) earns(r *rule) truth {
-	enabled := f.isEnabled()
+// isEarned reports whether the account may have a lowering rule whose condition holds.
+func (r *rule) isEarned(f *facts) truth {
+	enabled := isEnabled(f)
 	if enabled == yes || enabled == failed && !r.action.relaxes() { // Continue grants nothing, so it can stand
 		return yes
 	}
@@ -106,7 +117,7 @@ func (f *facts) earns(r *rule) truth {
 
 // isEnabled reports whether the account may log in. The directory is asked for
 // that alone only if it says that it knows.
-func (f *facts) isEnabled() truth {
+func isEnabled(f *facts) truth {
 	atHand := f.req.Profile != nil || f.profileFact.fetched && f.profileFact.err == nil
 	if !atHand && !f.people.Disabled {
 		return yes

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/adaptauth/adaptauth/internal/decisionjson"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
@@ -62,29 +63,11 @@ func (d Decision) NeedsSecondFactor() bool {
 	return !d.Allowed() || d.SuggestedAction != SuggestNone && d.SuggestedAction != SuggestPassword
 }
 
-// decisionJSON is the one JSON form. Programs rely on its keys: add to them, and never rename one.
-type decisionJSON struct {
-	Status          string        `json:"status"`
-	SuggestedAction string        `json:"suggested_action"`
-	Rule            string        `json:"rule"`
-	RedirectURL     string        `json:"redirect_url,omitempty"`
-	Reported        []string      `json:"reported,omitempty"`
-	Degraded        bool          `json:"degraded"`
-	Cause           string        `json:"cause,omitempty"`
-	Failures        []failureJSON `json:"failures,omitempty"`
-	Workflow        string        `json:"workflow"`
-	RetryAfter      float64       `json:"retry_after,omitempty"` // in seconds
-	LoginRisk       LoginRisk     `json:"login_risk,omitzero"`
-}
-
-type failureJSON struct {
-	Source Source `json:"source"`
-	Error  string `json:"error"`
-}
+type decisionJSON = decisionjson.Keys[LoginRisk]
 
 func (d Decision) toJSON() decisionJSON {
 	j := decisionJSON{
-		Status: string(d.Status), SuggestedAction: string(d.SuggestedAction), Workflow: string(d.Workflow),
+		Status: string(d.Status), SuggestedAction: string(d.SuggestedAction), Workflow: new(string(d.Workflow)),
 		Rule: d.Rule, RedirectURL: d.RedirectURL, Reported: d.Reported, Degraded: d.Degraded,
 		RetryAfter: d.RetryAfter.Seconds(), LoginRisk: d.LoginRisk,
 	}
@@ -129,7 +112,7 @@ func (d *Decision) UnmarshalJSON(data []byte) error {
 	} else if json.Unmarshal(j.Cause, &cause) == nil && cause != "" {
 		read.Cause = errors.New(cause)
 	}
-	if err := errors.Join(readUnlessEmpty(&read.Status, j.Status), readUnlessEmpty(&read.Workflow, j.Workflow)); err != nil {
+	if err := errors.Join(readUnlessEmpty(&read.Status, j.Status), readUnlessEmpty(&read.Workflow, *cmp.Or(j.Workflow, new("")))); err != nil {
 		return err
 	}
 	*d = read
@@ -165,18 +148,18 @@ func (all sourceErrors) Unwrap() []error {
 	return errs
 }
 
-func (all sourceErrors) toJSON() []failureJSON {
-	failures := make([]failureJSON, len(all))
+func (all sourceErrors) toJSON() []decisionjson.Failure {
+	failures := make([]decisionjson.Failure, len(all))
 	for i, failure := range all {
-		failures[i] = failureJSON{failure.Source, failure.Err.Error()}
+		failures[i] = decisionjson.Failure{Source: string(failure.Source), Error: failure.Err.Error()}
 	}
 	return failures
 }
 
-func failuresFromJSON(failures []failureJSON) sourceErrors {
+func failuresFromJSON(failures []decisionjson.Failure) sourceErrors {
 	all := make(sourceErrors, len(failures))
 	for i, failure := range failures {
-		all[i] = &SourceError{failure.Source, errors.New(failure.Error)}
+		all[i] = &SourceError{Source(failure.Source), errors.New(failure.Error)}
 	}
 	return all
 }
@@ -184,7 +167,7 @@ func failuresFromJSON(failures []failureJSON) sourceErrors {
 func (all sourceErrors) GobEncode() ([]byte, error) { return json.Marshal(all.toJSON()) }
 
 func (all *sourceErrors) GobDecode(data []byte) error {
-	var failures []failureJSON
+	var failures []decisionjson.Failure
 	err := json.Unmarshal(data, &failures)
 	*all = failuresFromJSON(failures)
 	return err

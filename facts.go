@@ -11,13 +11,17 @@ import (
 	"go4.org/netipx"
 
 	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/country"
+	"github.com/adaptauth/adaptauth/internal/lockout"
 	"github.com/adaptauth/adaptauth/internal/logic"
+	"github.com/adaptauth/adaptauth/internal/memory"
 	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/risk"
 )
 
 // facts is what one call knows. Each fact is fetched when a condition first
-// asks for it, and at most once, whether or not that succeeds.
+// asks for it, and at most once, whether or not that succeeds. Its methods
+// decide nothing and write to no store.
 type facts struct {
 	*setup
 	ctx   context.Context
@@ -30,11 +34,9 @@ type facts struct {
 	profileFact fact[Profile]
 	threatFact  fact[Threat]
 	historyFact fact[[]Access]
-	book        book
-	loginRisk   LoginRisk // once a rule has read it
+	book        lockout.Book // see openBook
+	loginRisk   LoginRisk    // once a rule has read it
 	scratch
-
-	supposed supposition
 
 	failures []*SourceError // all so far
 	blamed   []error        // those that the current rule ran into
@@ -46,7 +48,7 @@ type scratch struct {
 	others  []keyedFact[netip.Addr, Threat] // of addresses in the history
 	answers []keyedFact[*ownTest, truth]
 	entries []Access // for the in-memory store to fill
-	reads   []LedgerOp
+	reads   lockout.Scratch
 	habits  risk.Habits
 }
 
@@ -183,8 +185,8 @@ func (f *facts) history() ([]Access, error) {
 }
 
 func (f *facts) readEverySpelling() ([]Access, error) {
-	if timed, ok := f.store.(timedStore); ok && f.user.Normal == f.user.ID {
-		f.entries = timed.recentAt(f.req.Time, f.user.ID, f.entries)
+	if f.memoryStore != nil && f.user.Normal == f.user.ID {
+		f.entries = f.memoryStore.RecentAt(f.req.Time, f.user.ID, f.entries)
 		return f.entries, cleanEntries(f.entries)
 	}
 	var all []Access
@@ -200,7 +202,7 @@ func (f *facts) readEverySpelling() ([]Access, error) {
 
 // readHistory asks the store, whatever has been fetched before.
 func (f *facts) readHistory(userID string) ([]Access, error) {
-	entries, err := f.store.Recent(context.WithValue(f.ctx, requestTimeKey{}, f.req.Time), userID)
+	entries, err := f.store.Recent(memory.At(f.ctx, f.req.Time), userID)
 	if err != nil {
 		return nil, err
 	}
@@ -244,7 +246,7 @@ func (f *facts) lookUp(ip netip.Addr) (*Location, error) {
 	if known == nil {
 		location, err := f.geo.Locate(f.ctx, ip)
 		if err == nil {
-			location.Country, err = cleanCountry(location.Country)
+			location.Country, err = country.Clean(location.Country)
 		}
 		f.places = append(f.places, keyedFact[netip.Addr, Location]{ip, location, f.failure(SourceGeo, err)})
 		known = &f.places[len(f.places)-1]

@@ -7,6 +7,12 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/history"
+	"github.com/adaptauth/adaptauth/internal/logic"
+	"github.com/adaptauth/adaptauth/internal/memory"
+	"github.com/adaptauth/adaptauth/internal/prover"
 )
 
 // An Access is one successful login.
@@ -44,11 +50,6 @@ type HistoryStore interface {
 	Forget(ctx context.Context, userID string) error
 }
 
-const (
-	defaultDepth     = 20
-	defaultRetention = 90 * 24 * time.Hour
-)
-
 // HistoryLimits say how much of each user's history a store keeps.
 type HistoryLimits struct {
 	Depth     int           // how many addresses; zero means 20
@@ -60,49 +61,176 @@ func (l HistoryLimits) Resolve() (HistoryLimits, error) {
 	if l.Depth < 0 || l.Retention < 0 {
 		return HistoryLimits{}, fmt.Errorf("history depth (%d) and retention (%v) cannot be negative", l.Depth, l.Retention)
 	}
-	return l.orDefaults(), nil
+	return HistoryLimits(l.orDefaults()), nil
 }
 
-func (l HistoryLimits) orDefaults() HistoryLimits {
-	return HistoryLimits{Depth: cmp.Or(l.Depth, defaultDepth), Retention: cmp.Or(l.Retention, defaultRetention)}
+func (l HistoryLimits) orDefaults() history.Limits {
+	return history.Limits{Depth: cmp.Or(l.Depth, history.DefaultDepth), Retention: cmp.Or(l.Retention, history.DefaultRetention)}
 }
 
 // Apply returns, in a new slice, the history that accesses make at the time now:
 // each address once with its latest time, newest first, within the limits.
 func (l HistoryLimits) Apply(accesses []Access, now time.Time) []Access {
-	l = l.orDefaults()
-	sorted := slices.Clone(accesses)
-	slices.SortFunc(sorted, newerAccessFirst)
-	kept := sorted[:0]
-	for _, a := range l.unexpired(sorted, now) {
-		if len(kept) < l.Depth && !slices.ContainsFunc(kept, func(k Access) bool { return k.IP == a.IP }) {
-			kept = append(kept, a)
-		}
-	}
-	return kept
+	return history.Of(accesses, l.orDefaults(), now)
 }
 
-// insert is Apply for one access and a history that is in order, which it modifies.
-func (l HistoryLimits) insert(history []Access, a Access, now time.Time) []Access {
-	at := slices.IndexFunc(history, func(stored Access) bool { return stored.IP == a.IP })
-	if at >= 0 {
-		if history[at].Time.After(a.Time) {
-			a = history[at]
-		}
-		history = slices.Delete(history, at, at+1)
+// NewMemoryStore returns the [HistoryStore] that an [Evaluator] has by default,
+// for use with other limits. It is a [Ledger] too, as [NewMemoryLedger] makes one.
+// It forgets everything when the process ends.
+//
+// An Evaluator measures the age of its entries from each request's time, so
+// tests and replays can use any dates. The store starts no goroutine: calls to
+// Record free expired users, a few at a time.
+func NewMemoryStore(limits HistoryLimits) (HistoryStore, error) {
+	limits, err := limits.Resolve()
+	if err != nil {
+		return nil, fmt.Errorf("adaptauth: %w", err)
 	}
-	at, _ = slices.BinarySearchFunc(history, a, newerAccessFirst)
-	history = slices.Insert(history, at, a)
-	return l.unexpired(history[:min(len(history), l.Depth)], now)
+	return memory.NewStore[Access](history.Limits(limits)), nil
 }
 
-func newerAccessFirst(a, b Access) int { return cmp.Or(b.Time.Compare(a.Time), b.IP.Compare(a.IP)) }
+// A baseline is a [history.Baseline] that can be tested in any call.
+type baseline struct {
+	is       func(f *facts, ip netip.Addr) (bool, error)
+	lifetime time.Duration // after which it no longer matters; zero means never
+	exempts  bool          // the condition leaves out some addresses that have a place
+}
 
-func (l HistoryLimits) unexpired(newestFirst []Access, now time.Time) []Access {
-	cutoff := now.Add(-l.Retention)
-	n := len(newestFirst)
-	for n > 0 && !newestFirst[n-1].Time.After(cutoff) {
-		n--
+// recordInHistory adds the request to the history, and keeps the baselines in it.
+func recordInHistory(f *facts, userID string, access Access) error {
+	unserved := unservedBaselines(f)
+	if len(unserved) == 0 {
+		return f.store.Record(f.ctx, userID, access)
 	}
-	return newestFirst[:n]
+	return history.Record(userHistory{f, userID}, access, unserved, f.req.Time)
+}
+
+// unservedBaselines returns the baselines that the request's address cannot be.
+func unservedBaselines(f *facts) (unserved []history.Baseline) {
+	ip := f.req.IP
+	// A resolver that does not describe itself may be a paid service, and public IPv4 nearly always has a place.
+	presumePlaced := !f.geoDescribed && ip.Is4() && !address.IsPrivate(ip) && !address.IsReserved(ip)
+	for _, b := range f.program.baselines {
+		if presumePlaced && !b.exempts {
+			continue
+		}
+		if serves, _ := b.is(f, ip); !serves {
+			unserved = append(unserved, history.Baseline{Lifetime: b.lifetime, Is: func(earlier netip.Addr) bool {
+				serves, _ := b.is(f, earlier)
+				return serves
+			}})
+		}
+	}
+	return unserved
+}
+
+// A userHistory is the store, for one spelling of the request's user.
+type userHistory struct {
+	f      *facts
+	userID string
+}
+
+func (h userHistory) Recent() ([]Access, error) { return h.f.readHistory(h.userID) }
+
+func (h userHistory) Record(a Access) error { return h.f.store.Record(h.f.ctx, h.userID, a) }
+
+const noHistory = "no earlier login"
+
+// NewCountry is true if no address in the user's history is in the same country
+// as this one. It is unknown if this one has no country, or none of those has.
+func NewCountry() Condition {
+	return declaration(func(*compiler) check {
+		return check{
+			name:     "new_country",
+			needs:    needIP | needCountry,
+			claim:    prover.Claim{About: "new country", Needs: isPlaced},
+			baseline: &baseline{is: hasCountry},
+			test:     onHistory(isNewCountry),
+			evidence: func(f *facts, result truth) string {
+				if past, _ := f.history(); len(past) == 0 {
+					return noHistory
+				}
+				here, _ := f.locate(f.req.IP)
+				switch {
+				case here.Country == "":
+					return countryEvidence(f, result)
+				case result == unknown:
+					return "no earlier login has a country"
+				}
+				return historyEvidence(string(here.Country), result)
+			},
+		}
+	})
+}
+
+func isNewCountry(f *facts, past []Access) truth {
+	here, err := f.locate(f.req.IP)
+	switch {
+	case err != nil:
+		return f.blame(err)
+	case here.Country == "":
+		return unknown
+	}
+	result := unknown
+	for _, earlier := range past {
+		there, err := f.locate(earlier.IP)
+		switch {
+		case err != nil:
+			return f.blame(err)
+		case there.Country == here.Country:
+			return no
+		case there.Country != "":
+			result = yes
+		}
+	}
+	return result
+}
+
+func hasCountry(f *facts, ip netip.Addr) (bool, error) {
+	place, err := f.locate(ip)
+	return place.Country != "", err
+}
+
+// NewNetwork is true if no address in the user's history shares this one's /24,
+// or in IPv6 its /64. It is unknown for a user with no history.
+func NewNetwork() Condition {
+	return declaration(func(*compiler) check {
+		return check{
+			name:  "new_network",
+			needs: needIP,
+			claim: prover.Claim{About: "new network"},
+			test:  onHistory(func(f *facts, past []Access) truth { return logic.Of(!hasNetwork(past, f.req.IP)) }),
+			evidence: func(f *facts, result truth) string {
+				if result == unknown {
+					return noHistory
+				}
+				return historyEvidence("the network of "+f.req.IP.String(), result)
+			},
+		}
+	})
+}
+
+func hasNetwork(past []Access, ip netip.Addr) bool {
+	return slices.ContainsFunc(past, func(a Access) bool { return address.SameNetwork(ip, a.IP) })
+}
+
+func historyEvidence(what string, isNew truth) string {
+	if isNew == yes {
+		return what + " is new for this user"
+	}
+	return what + " is in this user's history"
+}
+
+// onHistory makes a test of the user's history, which is unknown if there is none.
+func onHistory(test func(f *facts, past []Access) truth) func(*facts) truth {
+	return func(f *facts) truth {
+		past, err := f.history()
+		switch {
+		case err != nil:
+			return f.blame(err)
+		case len(past) == 0:
+			return unknown
+		}
+		return test(f, past)
+	}
 }

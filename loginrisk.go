@@ -3,8 +3,13 @@ package adaptauth
 import (
 	"fmt"
 	"math"
+	"net/netip"
 	"strconv"
 
+	"github.com/adaptauth/adaptauth/internal/habits"
+	"github.com/adaptauth/adaptauth/internal/logic"
+	"github.com/adaptauth/adaptauth/internal/prover"
+	"github.com/adaptauth/adaptauth/internal/risk"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
@@ -64,3 +69,134 @@ func (r LoginRisk) GobEncode() ([]byte, error) { return r.MarshalJSON() }
 func (r *LoginRisk) GobDecode(data []byte) error { return r.UnmarshalJSON(data) }
 
 func isPercentile(value float64) bool { return 0 <= value && value <= 100 }
+
+// LoginRiskAtLeast is true if the login is more unusual for its user than this
+// percentage of honest logins are for theirs, so 90 challenges about a tenth of
+// them. It is unknown at a user's first login.
+//
+// The score compares the address and the user agent with the user's habits,
+// which [Evaluator.RecordAccess] keeps. It uses places and network owners if the
+// geolocation source has them, and works without. [Decision.LoginRisk] gives the
+// number, [Evaluator.Explain] its reasons, and [Config.Model] can replace its model.
+func LoginRiskAtLeast(percentile float64) Condition {
+	return declaration(func(c *compiler) check {
+		if !isPercentile(percentile) {
+			c.faultf("the login risk must be from 0 to 100, not %v", percentile)
+		}
+		return check{
+			name:  "login_risk_at_least",
+			needs: needIP | needHabits,
+			claim: prover.Claim{About: "login risk", AtLeast: []float64{percentile}},
+			test: func(f *facts) truth {
+				if err := scoreLogin(f); err != nil {
+					return f.blame(err)
+				}
+				score, known := f.loginRisk.Value()
+				if !known {
+					return unknown
+				}
+				return logic.Of(score >= percentile)
+			},
+			evidence: func(f *facts, result truth) string {
+				if result == unknown {
+					return noHistory
+				}
+				login, _ := riskLogin(f)
+				return "login risk " + f.loginRisk.String() + ": " + risk.Reasons(&login, &f.habits)
+			},
+		}
+	})
+}
+
+// scoreLogin sets f.loginRisk, unless the user has no habits or a source fails.
+func scoreLogin(f *facts) error {
+	if f.loginRisk.known {
+		return nil
+	}
+	if err := f.readHabits(); err != nil || len(f.habits.Addresses) == 0 {
+		return err
+	}
+	login, err := riskLogin(f)
+	if err != nil {
+		return err
+	}
+	if score, known := f.model.scorer().Score(&login, &f.habits); known {
+		f.loginRisk = loginRiskOf(score)
+	}
+	return nil
+}
+
+func riskLogin(f *facts) (risk.Login, error) {
+	place, err := riskPlace(f, f.req.IP)
+	return risk.Login{IP: f.req.IP, Place: place, Agent: f.agents.Parse(f.req.UserAgent), Time: f.req.Time}, err
+}
+
+func riskPlace(f *facts, ip netip.Addr) (risk.Place, error) {
+	if !risk.HasPlace(ip, f.ground.Private) {
+		return risk.Place{}, nil
+	}
+	at, err := f.lookUp(ip)
+	return risk.Place{Country: string(at.Country), Region: string(at.Region), City: at.City, ASN: at.ASN}, err
+}
+
+// readHabits fills f.habits from the ledger and the history.
+func (f *facts) readHabits() error {
+	f.habits = risk.Habits{Addresses: f.habits.Addresses[:0], Agents: f.habits.Agents[:0]}
+	if err := f.readLedger(); err != nil {
+		return err
+	}
+	if err := f.failure(SourceLedger, habits.Decode(&f.habits, f.book.Habits())); err != nil {
+		f.book.Fail(err)
+		return err
+	}
+	past, err := f.history()
+	if err != nil {
+		return err
+	}
+	habits.AddHistory(&f.habits, past)
+	for i := range f.habits.Addresses {
+		seen := &f.habits.Addresses[i]
+		seen.Place, err = riskPlace(f, seen.IP)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// A Model gives logins their [LoginRisk]. Package train and the command
+// "adaptauth train" fit one to a log. It holds no user ID and no address.
+//
+// The zero value is the built-in model, which needs no training.
+type Model struct {
+	trained *risk.Model
+}
+
+// ParseModel reads a model's JSON. It refuses one that is damaged, or is of a
+// newer format than this release knows.
+func ParseModel(content []byte) (*Model, error) {
+	trained, err := risk.Parse(content)
+	if err != nil {
+		return nil, err
+	}
+	return &Model{trained}, nil
+}
+
+// MarshalJSON returns what [ParseModel] reads.
+func (m Model) MarshalJSON() ([]byte, error) { return m.scorer().Marshal(), nil }
+
+// UnmarshalJSON is [ParseModel]. An [Evaluator] that was given m keeps the model that m was.
+func (m *Model) UnmarshalJSON(content []byte) error {
+	parsed, err := ParseModel(content)
+	if err == nil {
+		*m = *parsed
+	}
+	return err
+}
+
+func (m Model) scorer() *risk.Model {
+	if m.trained == nil {
+		return risk.Builtin()
+	}
+	return m.trained
+}

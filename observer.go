@@ -4,8 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 	"time"
+
+	"github.com/adaptauth/adaptauth/internal/lockout"
 )
 
 // An Observer is told of each decision, and of all that is recorded or erased,
@@ -83,3 +86,73 @@ const (
 	SourceLedger    Source = "ledger"
 	SourceFunc      Source = "func" // a condition made by Func
 )
+
+// AuditLog returns an [Observer] that writes one record for each event, with
+// the event's kind as its message: at level Warn if a source failed, and
+// otherwise at Info. The records hold user IDs, addresses and user agents,
+// and for a device token only its [DeviceID].
+func AuditLog(logger *slog.Logger) Observer {
+	return func(ctx context.Context, event Event) {
+		level := slog.LevelInfo
+		if len(event.Failures) > 0 {
+			level = slog.LevelWarn
+		}
+		if logger.Enabled(ctx, level) {
+			logger.LogAttrs(ctx, level, string(event.Kind), auditAttrs(event)...)
+		}
+	}
+}
+
+func auditAttrs(event Event) []slog.Attr {
+	attrs := appendRequestAttrs(make([]slog.Attr, 0, 12), &event.Request)
+	if event.Kind == EventDecision {
+		attrs = appendDecisionAttrs(attrs, &event.Decision)
+	}
+	if event.Attempt {
+		attrs = append(attrs, slog.Bool("attempt", true))
+	}
+	var cause error
+	for _, failure := range event.Failures {
+		cause = errors.Join(cause, failure)
+	}
+	if cause != nil {
+		attrs = append(attrs, slog.String("cause", cause.Error()))
+	}
+	return append(attrs, slog.Duration("duration", event.Duration))
+}
+
+func appendRequestAttrs(attrs []slog.Attr, req *Request) []slog.Attr {
+	appendText := func(key, value string) {
+		if value != "" {
+			attrs = append(attrs, slog.String(key, value))
+		}
+	}
+	appendText("user", req.UserID)
+	if req.IP.IsValid() {
+		appendText("ip", req.IP.String())
+	}
+	appendText("user_agent", req.UserAgent)
+	if req.Device != "" {
+		appendText("device", lockout.DeviceID(req.UserID, req.Device))
+	}
+	appendText("application", req.Application)
+	if req.SecondFactor {
+		attrs = append(attrs, slog.Bool("second_factor", true))
+	}
+	return attrs
+}
+
+func appendDecisionAttrs(attrs []slog.Attr, d *Decision) []slog.Attr {
+	attrs = append(attrs,
+		slog.String("status", string(d.Status)), slog.String("rule", d.Rule), slog.Bool("degraded", d.Degraded))
+	if len(d.Reported) > 0 {
+		attrs = append(attrs, slog.Any("reported", d.Reported))
+	}
+	if d.RetryAfter > 0 {
+		attrs = append(attrs, slog.Float64("retry_after", d.RetryAfter.Seconds()))
+	}
+	if _, known := d.LoginRisk.Value(); known {
+		attrs = append(attrs, slog.Any("login_risk", d.LoginRisk))
+	}
+	return attrs
+}

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/absent"
+	"github.com/adaptauth/adaptauth/internal/history"
+	"github.com/adaptauth/adaptauth/internal/memory"
 	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/useragent"
 )
@@ -18,6 +20,10 @@ type setup struct {
 	scheme  *naming.Scheme
 	store   HistoryStore
 	threats ThreatFeed
+
+	// These are the store and the ledger, if they are the in-memory ones. Those never wait.
+	memoryStore  *memory.Store[Access]
+	memoryLedger *memory.Ledger
 
 	headStart headStart
 
@@ -58,14 +64,21 @@ func newSetup(cfg Config) (*setup, error) {
 		return nil, fmt.Errorf("Config.LedgerRetention must be from a second to 50 years, not %v", cfg.LedgerRetention)
 	}
 	s := &setup{
-		scheme: scheme, store: cfg.History, ledger: cfg.Ledger, retention: cmp.Or(cfg.LedgerRetention, defaultRetention),
+		scheme: scheme, store: cfg.History, ledger: cfg.Ledger, retention: cmp.Or(cfg.LedgerRetention, history.DefaultRetention),
 		agents: useragent.NewCache(), ground: assumedGround, people: assumedPeople,
 	}
 	if s.store == nil {
-		s.store = newMemoryStore(HistoryLimits{})
+		s.store = memory.NewStore[Access](HistoryLimits{}.orDefaults())
 	}
 	if s.ledger == nil {
 		s.ledger, _ = s.store.(Ledger)
+	}
+	s.memoryStore, _ = s.store.(*memory.Store[Access])
+	switch l := s.ledger.(type) {
+	case *memory.Ledger:
+		s.memoryLedger = l
+	case *memory.Store[Access]:
+		s.memoryLedger = l.Ledger
 	}
 	return s, nil
 }

@@ -11,11 +11,16 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/httpapi"
+	"github.com/adaptauth/adaptauth/internal/proxy"
 )
 
 // timeout bounds a decision, and again the recording of its outcome.
 const timeout = 5 * time.Second
+
+// Proxies says who may name the client's address: the Networks of your proxies, a
+// unix Socket, and the Header that they write. It is the same type as
+// [github.com/adaptauth/adaptauth/httpapi.Proxies], which has the details.
+type Proxies = proxy.Proxies
 
 // Config is what a [Guard] is made from. The Evaluator and the Logger are required.
 type Config struct {
@@ -27,7 +32,7 @@ type Config struct {
 
 	// Proxies says who may name the client's address. The zero value trusts
 	// nobody, so behind a proxy every client would have the proxy's address.
-	Proxies httpapi.Proxies
+	Proxies Proxies
 
 	// Application is what [adaptauth.Application] rules see. Guards for several
 	// applications can share an Evaluator.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/internal/layout"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 )
 
 // A scratchLedger is a ledger for one goroutine. The in-memory one does not suit

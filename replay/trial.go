@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/internal/layout"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 	"github.com/adaptauth/adaptauth/internal/storeconfig"
 )
 

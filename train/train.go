@@ -8,7 +8,6 @@ package train
 
 import (
 	"context"
-	"fmt"
 	"iter"
 	"net/netip"
 
@@ -94,14 +93,13 @@ func locator(geo adaptauth.GeoResolver) learn.Locator {
 	described, ok := geo.(interface{ Coverage() adaptauth.GeoCoverage })
 	placesPrivate := ok && described.Coverage().Private
 	return func(ctx context.Context, ip netip.Addr) (risk.Place, error) {
-		if address.IsPlaceless(ip) || address.IsPrivate(ip) && !placesPrivate {
+		if !risk.HasPlace(ip, placesPrivate) {
 			return risk.Place{}, nil
 		}
 		at, err := geo.Locate(ctx, ip)
-		if err == nil && at.Country != "" && len(at.Country) != 2 {
-			err = fmt.Errorf("the country %q is not a two-letter code", at.Country)
+		if err == nil {
+			at.Country, err = country.Clean(at.Country)
 		}
-		code := country.Assigned(string(at.Country))
-		return risk.Place{Country: code, Region: string(at.Region), City: at.City, ASN: at.ASN}, err
+		return risk.Place{Country: string(at.Country), Region: string(at.Region), City: at.City, ASN: at.ASN}, err
 	}
 }

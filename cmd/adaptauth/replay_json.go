@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/decisionjson"
 	"github.com/adaptauth/adaptauth/replay"
 )
 
@@ -30,16 +31,8 @@ type resultOut struct {
 // decisionOut has the keys of a decision's own form that can differ from one
 // login to the next. A Decision cannot be embedded, since its form would take over.
 type decisionOut struct {
-	Status          adaptauth.Status          `json:"status"`
-	SuggestedAction adaptauth.SuggestedAction `json:"suggested_action"`
-	Rule            string                    `json:"rule"`
-	RedirectURL     string                    `json:"redirect_url,omitempty"`
-	Reported        []string                  `json:"reported,omitempty"`
-	Degraded        bool                      `json:"degraded"`
-	Cause           string                    `json:"cause,omitempty"`
-	RetryAfter      float64                   `json:"retry_after,omitempty"`
-	LoginRisk       adaptauth.LoginRisk       `json:"login_risk,omitzero"`
-	Rules           []ruleOut                 `json:"rules,omitempty"`
+	decisionjson.Keys[adaptauth.LoginRisk]
+	Rules []ruleOut `json:"rules,omitempty"`
 }
 
 type breakInOut struct {
@@ -71,10 +64,10 @@ func resultJSON(r *replay.Result) *resultOut {
 }
 
 func decisionJSON(d *adaptauth.Decision, rules []adaptauth.RuleResult) decisionOut {
-	out := decisionOut{
-		Status: d.Status, SuggestedAction: d.SuggestedAction, Rule: d.Rule, RedirectURL: d.RedirectURL,
+	out := decisionOut{Keys: decisionjson.Keys[adaptauth.LoginRisk]{
+		Status: string(d.Status), SuggestedAction: string(d.SuggestedAction), Rule: d.Rule, RedirectURL: d.RedirectURL,
 		Reported: d.Reported, Degraded: d.Degraded, RetryAfter: d.RetryAfter.Seconds(), LoginRisk: d.LoginRisk,
-	}
+	}}
 	if d.Cause != nil {
 		out.Cause = d.Cause.Error()
 	}

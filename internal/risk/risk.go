@@ -32,6 +32,12 @@ type Place struct {
 	ASN                   uint32
 }
 
+// HasPlace reports whether an address is looked up for its [Place], in scoring
+// and in training alike. No other address stands in for a private one.
+func HasPlace(ip netip.Addr, sourcePlacesPrivate bool) bool {
+	return !address.IsPlaceless(ip) && (sourcePlacesPrivate || !address.IsPrivate(ip))
+}
+
 // A Login is what is scored. Its address is neither IPv4-mapped nor zoned.
 type Login struct {
 	IP    netip.Addr

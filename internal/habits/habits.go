@@ -1,0 +1,82 @@
+// Package habits keeps in a ledger what the score compares a login with.
+package habits
+
+import (
+	"errors"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/history"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/internal/risk"
+	"github.com/adaptauth/adaptauth/internal/useragent"
+	"github.com/adaptauth/adaptauth/ledger"
+)
+
+// The members of a Habits key. Like all of package layout, these are a stored format.
+const (
+	ofAddress = "a" // then the address, of which the part after an IPv6 /64 is the detail
+	ofAgent   = "u" // then the key of the agent's stored form, whose rest is the detail
+)
+
+var errCorrupt = errors.New("a stored habit cannot be read")
+
+// Remember returns the operations that add a login to the habits under a key.
+func Remember(key ledger.Key, login history.Entry, agent useragent.Agent, keptFor time.Duration) []ledger.Op {
+	add := func(prefix string, limit int, name, detail string) ledger.Op {
+		member := layout.Member(prefix+name, detail, login.Time, keptFor)
+		return ledger.Op{Kind: ledger.Add, Key: key, Prefix: prefix, Limit: limit, Member: member}
+	}
+	ip, split := string(login.IP.AsSlice()), address.Subscriber(login.IP).Bits()/8
+	ops := append(make([]ledger.Op, 0, 2), add(ofAddress, risk.MaxAddresses, ip[:split], ip[split:]))
+	if agent.IsZero() {
+		return ops
+	}
+	stored := string(agent.Append(nil))
+	return append(ops, add(ofAgent, risk.MaxAgents, stored[:useragent.KeySize], stored[useragent.KeySize:]))
+}
+
+// Decode adds a key's members to h, without places. It skips kinds that a later release may add.
+func Decode(h *risk.Habits, members []ledger.Member) error {
+	for i := range members {
+		if !decode(h, &members[i]) {
+			return errCorrupt
+		}
+	}
+	return nil
+}
+
+func decode(h *risk.Habits, m *ledger.Member) bool {
+	if stored, found := strings.CutPrefix(m.Name, ofAddress); found {
+		ip, ok := netip.AddrFromSlice([]byte(stored + m.Detail))
+		h.Addresses = append(h.Addresses, risk.SeenAddress{IP: ip, Count: m.Count, Time: m.Time})
+		return ok
+	}
+	if key, found := strings.CutPrefix(m.Name, ofAgent); found {
+		agent, ok := useragent.DecodeParts(key, m.Detail)
+		h.Agents = append(h.Agents, risk.SeenAgent{Agent: agent, Count: m.Count, Time: m.Time})
+		return ok
+	}
+	return true
+}
+
+// AddHistory adds a history to h. It also has the logins that were recorded
+// before the policy used the score.
+func AddHistory[A history.Access](h *risk.Habits, past []A) {
+	for _, a := range past {
+		addEntry(h, history.Entry(a))
+	}
+}
+
+func addEntry(h *risk.Habits, e history.Entry) {
+	at := slices.IndexFunc(h.Addresses, func(seen risk.SeenAddress) bool { return seen.Is(e.IP) })
+	switch {
+	case at < 0 && len(h.Addresses) < risk.MaxAddresses:
+		h.Addresses = append(h.Addresses, risk.SeenAddress{IP: e.IP, Count: 1, Time: e.Time})
+	case at >= 0 && e.Time.After(h.Addresses[at].Time):
+		h.Addresses[at].Time = e.Time
+	}
+}

@@ -1,0 +1,74 @@
+// Package layout says what the keys and members of a ledger mean.
+//
+// All of it is stored, so it is part of ledger format version 1 in every store:
+// see docs/ledger.md before you change anything.
+package layout
+
+import (
+	"crypto/sha256"
+	"net/netip"
+	"time"
+
+	"github.com/adaptauth/adaptauth/ledger"
+)
+
+// A Kind is what a key holds. A key is its kind, then the start of a digest.
+type Kind byte
+
+// The kinds of key. All but the last belong to a user.
+const (
+	Failures Kind = 'f'
+	Devices  Kind = 'd'
+	Logins   Kind = 'l'
+	Habits   Kind = 'h'
+	FailedAt Kind = 'x' // the keys of the networks that list the user, so that erasing can find them
+	FailedBy Kind = 'a' // the users who failed from one network
+)
+
+// A User is the digest of a user ID. People type passwords into the name field,
+// so the ledger never holds the ID itself.
+type User [sha256.Size]byte
+
+// UserOf returns the digest of a normalised user ID.
+func UserOf(id string) User {
+	return sha256.Sum256(append(append(make([]byte, 0, 128), "user:"...), id...))
+}
+
+// Key returns one of the user's keys.
+func (u *User) Key(kind Kind) ledger.Key { return keyOf(kind, *u) }
+
+// Name returns the user's name as a member of a network's key.
+func (u *User) Name() string { return string(u[len(ledger.Key{}):]) }
+
+// A Device is the digest of a token, for one user. The zero value is no device.
+type Device [16]byte
+
+// Device returns the digest of a token, or no device for no token.
+func (u *User) Device(token string) Device {
+	if token == "" {
+		return Device{}
+	}
+	text := append(make([]byte, 0, 256), "device:"...)
+	digest := sha256.Sum256(append(append(text, u[:]...), token...))
+	return Device(digest[:])
+}
+
+// NetworkKey returns the key of the users who failed from a network.
+func NetworkKey(network netip.Prefix) ledger.Key { return keyOf(FailedBy, digestOf(network)) }
+
+func digestOf(network netip.Prefix) [sha256.Size]byte {
+	ip := network.Masked().Addr().As16()
+	text := append(make([]byte, 0, 32), "network:"...)
+	return sha256.Sum256(append(append(text, ip[:]...), byte(network.Bits())))
+}
+
+func keyOf(kind Kind, digest [sha256.Size]byte) ledger.Key {
+	key := ledger.Key{byte(kind)}
+	copy(key[1:], digest[:])
+	return key
+}
+
+// Member returns a member that is added at the time now, which is in whole microseconds.
+func Member(name, detail string, now time.Time, keptFor time.Duration) ledger.Member {
+	return ledger.Member{Name: name, Detail: detail, Time: now, Expires: now.Add(keptFor).Truncate(time.Microsecond)}
+}

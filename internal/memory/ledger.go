@@ -1,0 +1,95 @@
+package memory
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/internal/prefetch"
+	"github.com/adaptauth/adaptauth/internal/shardmap"
+	"github.com/adaptauth/adaptauth/ledger"
+)
+
+// LeastLedgerBytes is the smallest size that a [Ledger] can have.
+const LeastLedgerBytes = 1_000_000
+
+const (
+	defaultLedgerBytes = 256_000_000
+	ledgerSweepEvery   = 10 * time.Minute
+)
+
+// A Ledger is a [ledger.Ledger] of a bounded size.
+type Ledger struct{ sets *shardmap.Map[packedSet] }
+
+// NewLedger returns an empty Ledger. Zero bytes means 256 MB.
+func NewLedger(maxBytes int) *Ledger {
+	return &Ledger{shardmap.New(shardmap.Config[packedSet]{
+		Expire:     packedSet.expire,
+		SweepEvery: ledgerSweepEvery,
+		MaxBytes:   cmp.Or(maxBytes, defaultLedgerBytes),
+		Weigh:      weighSet,
+	})}
+}
+
+// Apply implements [ledger.Ledger].
+func (l *Ledger) Apply(ctx context.Context, now time.Time, ops []ledger.Op) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	l.ApplyAtOnce(now, ops)
+	return nil
+}
+
+// PrefetchKeys starts the first of the two waits for memory that each read will have.
+func (l *Ledger) PrefetchKeys(reads []ledger.Op) {
+	for i := range reads {
+		l.sets.Prefetch(shardmap.Key(reads[i].Key), isUsual(reads[i].Key))
+	}
+}
+
+// PrefetchMembers starts the second.
+func (l *Ledger) PrefetchMembers(reads []ledger.Op) {
+	for i := range reads {
+		if isUsual(reads[i].Key) {
+			prefetch.HintText(l.sets.Get(shardmap.Key(reads[i].Key)).members)
+		}
+	}
+}
+
+// isUsual reports whether most logins find such a key. Few have failures.
+func isUsual(key ledger.Key) bool {
+	kind := layout.Kind(key[0])
+	return kind == layout.Devices || kind == layout.Habits
+}
+
+// ApplyAtOnce is Apply with no context. It never waits, so it can still stop
+// guessing when another source has used up a decision's deadline.
+func (l *Ledger) ApplyAtOnce(now time.Time, ops []ledger.Op) {
+	wrote := false
+	for i := range ops {
+		key := ops[i].Key
+		if slices.ContainsFunc(ops[:i], func(op ledger.Op) bool { return op.Key == key }) {
+			continue // done with the first of its key
+		}
+		if !slices.ContainsFunc(ops[i:], func(op ledger.Op) bool { return op.Key == key && op.Kind != ledger.Read }) {
+			l.read(key, now, ops[i:])
+			continue
+		}
+		l.sets.Update(shardmap.Key(key), notAhead(now), func(set packedSet) packedSet { return set.do(key, now, ops[i:]) })
+		wrote = true
+	}
+	if wrote {
+		l.sets.Sweep(notAhead(now))
+	}
+}
+
+func (l *Ledger) read(key ledger.Key, now time.Time, ops []ledger.Op) {
+	set := l.sets.Get(shardmap.Key(key))
+	for i := range ops {
+		if op := &ops[i]; op.Key == key {
+			op.Members = set.appendTo(op.Members[:0], op.Prefix, now)
+		}
+	}
+}

@@ -1,0 +1,100 @@
+package memory
+
+import (
+	"encoding/binary"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/adaptauth/adaptauth/internal/shardmap"
+	"github.com/adaptauth/adaptauth/ledger"
+)
+
+// A packedSet holds a key's members in one string. The collector then has one
+// pointer to follow, and a reader needs neither a lock nor a copy.
+//
+// Each member is its time, its expiry, its count, the lengths of its name and
+// its detail, and then those two.
+type packedSet struct {
+	members                 string
+	firstExpiry, lastExpiry int64
+	count                   int32
+	keep                    bool
+}
+
+const packedHeader = 8 + 8 + 4 + 1 + 1
+
+func pack(members []ledger.Member, keep bool) packedSet {
+	if len(members) == 0 {
+		return packedSet{}
+	}
+	set := packedSet{firstExpiry: math.MaxInt64, lastExpiry: math.MinInt64, count: int32(len(members)), keep: keep}
+	packed := make([]byte, 0, 2048)
+	for i := range members {
+		m := &members[i]
+		expiry := m.Expires.UnixMicro()
+		set.firstExpiry, set.lastExpiry = min(set.firstExpiry, expiry), max(set.lastExpiry, expiry)
+		packed = binary.LittleEndian.AppendUint64(packed, uint64(m.Time.UnixMicro()))
+		packed = binary.LittleEndian.AppendUint64(packed, uint64(expiry))
+		packed = binary.LittleEndian.AppendUint32(packed, uint32(min(m.Count, math.MaxInt32)))
+		packed = append(packed, byte(len(m.Name)), byte(len(m.Detail)))
+		packed = append(append(packed, m.Name...), m.Detail...)
+	}
+	set.members = string(packed)
+	return set
+}
+
+func (set packedSet) appendTo(members []ledger.Member, prefix string, now time.Time) []ledger.Member {
+	nowMicros := now.UnixMicro()
+	for rest := set.members; rest != ""; {
+		var header [packedHeader]byte
+		copy(header[:], rest)
+		nameEnd := packedHeader + int(header[20])
+		detailEnd := nameEnd + int(header[21])
+		name, detail := rest[packedHeader:nameEnd], rest[nameEnd:detailEnd]
+		rest = rest[detailEnd:]
+		expiry := int64(binary.LittleEndian.Uint64(header[8:]))
+		if expiry > nowMicros && strings.HasPrefix(name, prefix) {
+			members = append(members, ledger.Member{
+				Name: name, Detail: detail,
+				Time:    time.UnixMicro(int64(binary.LittleEndian.Uint64(header[:]))).UTC(),
+				Expires: time.UnixMicro(expiry).UTC(),
+				Count:   int(binary.LittleEndian.Uint32(header[16:])),
+			})
+		}
+	}
+	return members
+}
+
+// do does those of the operations that are on a key.
+func (set packedSet) do(key ledger.Key, now time.Time, ops []ledger.Op) packedSet {
+	members, keep := set.appendTo(make([]ledger.Member, 0, 32), "", now), set.keep
+	for i := range ops {
+		if op := &ops[i]; op.Key == key {
+			members = op.Do(members, now)
+			keep = keep || op.Keep
+		}
+	}
+	return pack(members, keep)
+}
+
+func (set packedSet) expire(now time.Time) packedSet {
+	if set.firstExpiry > now.UnixMicro() {
+		return set
+	}
+	return pack(set.appendTo(nil, "", now), set.keep)
+}
+
+// weighSet gives each kind of key, which its first byte tells, a class of its
+// own, and users who have logged in by far the larger share.
+func weighSet(key shardmap.Key, set packedSet) shardmap.Weight {
+	const perKey = 160 // two slots, since a table may be half empty, and the rounding of a small string
+	w := shardmap.Weight{Bytes: perKey + len(set.members)*9/8, Class: key[0] << 1, Share: 1, Age: set.lastExpiry}
+	if set.keep {
+		w.Class++
+		w.Share = 16
+	} else {
+		w.Worth = int(set.count)
+	}
+	return w
+}
