@@ -14,13 +14,21 @@ import (
 // [ledger].
 type Ledger = ledger.Ledger
 
-// Other names for the types of package [ledger].
 type (
-	LedgerKey    = ledger.Key
+	// LedgerKey is [ledger.Key].
+	LedgerKey = ledger.Key
+
+	// LedgerMember is [ledger.Member].
 	LedgerMember = ledger.Member
-	LedgerOp     = ledger.Op
+
+	// LedgerOp is [ledger.Op].
+	LedgerOp = ledger.Op
+
+	// LedgerOpKind is [ledger.OpKind].
 	LedgerOpKind = ledger.OpKind
-	LedgerGuard  = ledger.Guard
+
+	// LedgerGuard is [ledger.Guard].
+	LedgerGuard = ledger.Guard
 )
 
 // Other names for the kinds of operation in package [ledger].

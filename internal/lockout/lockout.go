@@ -61,8 +61,10 @@ type Width struct{ IPv4, IPv6 int }
 
 // The bounds of a [Width].
 const (
-	NarrowestIPv4, NarrowestIPv6 = 32, 64
-	WidestIPv4, WidestIPv6       = 8, 16
+	NarrowestIPv4 = 32
+	NarrowestIPv6 = 64
+	WidestIPv4    = 8
+	WidestIPv6    = 16
 )
 
 // Around returns the network that holds an address.
