@@ -76,6 +76,7 @@ func (b *builder) checkOutcomes(summary *logfile.Summary) {
 		})
 		b.rows = b.rows[:f.firstRow+len(kept)]
 	case len(rows) > 0:
+		b.source.SuccessAssumed = true
 		b.findings.warn(f.name, "found no way to tell success from failure, so every login counts as a success "+
 			"and becomes history; "+howToNameOutcomes)
 	}

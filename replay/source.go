@@ -21,6 +21,9 @@ type Source struct {
 	// first, and then "other" for any that are left.
 	LeftOutKinds []KindCount
 
+	// SuccessAssumed is true if a file does not say how its logins ended, so that all count as successes.
+	SuccessAssumed bool
+
 	Notes    []string // what was settled on good grounds
 	Warnings []string // what could make the results wrong
 }

@@ -80,6 +80,7 @@ type opening struct {
 	listLogger    *slog.Logger // nil means logger
 	observer      adaptauth.Observer
 	watchInterval time.Duration
+	defaultPolicy *adaptauth.Policy // nil means that --policy is required
 }
 
 // open leaves --history alone.
@@ -88,7 +89,7 @@ func (f *sourceFlags) open(ctx context.Context, logger *slog.Logger) (*sources, 
 }
 
 func (f *sourceFlags) openFor(ctx context.Context, o opening) (*sources, error) {
-	if f.policy == "" {
+	if f.policy == "" && o.defaultPolicy == nil {
 		return nil, usagef("--policy is missing")
 	}
 	if _, err := userScheme(nil, f.domains); err != nil {
@@ -105,6 +106,9 @@ func (f *sourceFlags) openFor(ctx context.Context, o opening) (*sources, error) 
 		Base: adaptauth.Config{
 			UserDomains: f.domains, LedgerRetention: f.history.ledgerRetention(), Observer: o.observer,
 		},
+	}
+	if f.policy == "" {
+		cfg.Base.Policy = *o.defaultPolicy
 	}
 	s := &sources{}
 	err = errors.Join(f.addUsers(s, &cfg), f.addHistory(s, &cfg, o))
