@@ -32,6 +32,25 @@ linters:
           allow: [github.com/adaptauth/adaptauth/internal/, github.com/adaptauth/adaptauth/ledger$]
           deny:
             - {pkg: github.com/adaptauth/adaptauth, desc: "machinery knows nothing of the public packages"}
+        ledger:
+          files: ["${base-path}/ledger/**", "!$test"]
+          list-mode: strict
+          allow: [$gostd]
+        plain: # these know the ledger and plain values, and no policy, source or store
+          files: ["${base-path}/internal/{attack,history,lockout,travel}/**", "!$test"]
+          list-mode: strict
+          allow:
+            - $gostd
+            - github.com/adaptauth/adaptauth/ledger$
+            - github.com/adaptauth/adaptauth/internal/address$
+            - github.com/adaptauth/adaptauth/internal/history$
+            - github.com/adaptauth/adaptauth/internal/lockout/layout$
+            - github.com/adaptauth/adaptauth/internal/logic$
+            - github.com/adaptauth/adaptauth/internal/safetext$
+        httplogin:
+          files: ["${base-path}/httplogin/**", "!$test"]
+          deny:
+            - {pkg: github.com/adaptauth/adaptauth/httpapi, desc: "it brings further modules"}
         public:
           files:
             - "${base-path}/{adaptauthotel,adaptauthtest,httpapi,policyfile}/*.go"

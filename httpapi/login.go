@@ -77,14 +77,16 @@ func readLogin(top, details object) (login, error) {
 	return l, cmp.Or(faults[:]...)
 }
 
-// readersOfAddedKeys are the conditions that would quietly miss if such a key were ignored.
-var readersOfAddedKeys = []adaptauth.ConditionName{
-	"application", "failures", "failed_users", "known_device", "trusted_device", "login_risk_at_least",
+// blindToAddedKeys are the conditions that decide alike if such a key is ignored.
+// Any other is taken to read it, so that a new condition cannot quietly miss.
+var blindToAddedKeys = []adaptauth.ConditionName{
+	"ip", "private_ip", "threat_at_least", "threat_category", "country", "region", "continent", "unlocated", "asn",
+	"travel", "new_country", "new_network", "user", "group", "attribute", "risk_at_least", "risk_unknown", "time", "func",
 }
 
 // refuseOddKey lets an odd key pass, like any unknown one, under a policy that has no use for such keys.
 func (h *handler) refuseOddKey(l login) error {
-	reads := func(name adaptauth.ConditionName) bool { return slices.Contains(readersOfAddedKeys, name) }
+	reads := func(name adaptauth.ConditionName) bool { return !slices.Contains(blindToAddedKeys, name) }
 	if l.oddKey != nil && slices.ContainsFunc(h.evaluator.Conditions(), reads) {
 		return l.oddKey
 	}

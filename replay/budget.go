@@ -44,9 +44,9 @@ func (b *builder) tooLarge() error {
 func (b *builder) grow(needed int) error {
 	const least, slowest, fastest, large = 4096, 1.5, 32, 1 << 20
 	rows, factor := int64(len(b.rows)), slowest
-	isSized := b.bytesTaken > 0 && b.meter.total > 0
+	isSized := b.bytesTaken > 0 && b.meter.Total > 0
 	if isSized {
-		rest := float64(b.meter.total) / float64(b.bytesTaken)
+		rest := float64(b.meter.Total) / float64(b.bytesTaken)
 		factor = min(max(1.1*rest, 1.1), fastest)
 
 		// Real logins do not pack into less than a byte each, so the rest is taken to be more of the same.

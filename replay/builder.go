@@ -30,7 +30,7 @@ type builder struct {
 	isSeveral bool
 	now       time.Time
 	reader    *logfile.Reader
-	meter     meter
+	meter     textfile.Meter
 	budget    headroom.Budget
 
 	userIndex   map[string]uint32

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+
+	"github.com/adaptauth/adaptauth/internal/textfile"
 )
 
 // Read reads a log, gzipped or not, whose logins may be in any order.
@@ -40,7 +42,7 @@ func ReadFiles(paths []string, format Format, progress func(done, total int64)) 
 	if err != nil {
 		return nil, err
 	}
-	b.meter, b.badLinks = meter{total: list.size, progress: progress}, list.badLinks
+	b.meter, b.badLinks = textfile.Meter{Total: list.size, Progress: progress}, list.badLinks
 	for _, f := range files {
 		if err := b.readFile(f); err != nil {
 			return nil, err
@@ -59,7 +61,7 @@ func (b *builder) readFile(f listedFile) error {
 		return err
 	}
 	defer file.Close()
-	b.meter.r = file
+	b.meter.Reader = file
 	err = b.read(f.path, &b.meter)
 	if err == nil {
 		return nil
@@ -70,20 +72,4 @@ func (b *builder) readFile(f listedFile) error {
 		return nil
 	}
 	return err
-}
-
-// A meter counts the bytes of one reader after another.
-type meter struct {
-	r           io.Reader
-	done, total int64
-	progress    func(done, total int64)
-}
-
-func (m *meter) Read(buffer []byte) (int, error) {
-	n, err := m.r.Read(buffer)
-	m.done += int64(n)
-	if m.progress != nil {
-		m.progress(m.done, m.total)
-	}
-	return n, err
 }

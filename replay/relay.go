@@ -38,7 +38,7 @@ func (b *builder) takeAll(path string, content io.Reader) (logfile.Summary, erro
 	var taking sync.WaitGroup
 	taking.Go(func() { r.drain(b) })
 	summary, err := b.reader.Read(path, content, func(line int, record *provider.Record) error {
-		return r.send(line, record, b.meter.done)
+		return r.send(line, record, b.meter.Done)
 	})
 	r.filled <- r.filling
 	close(r.filled)

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"golang.org/x/term"
+
+	"github.com/adaptauth/adaptauth/internal/textfile"
 )
 
 // progress is a bar on standard error. It shows only on a terminal, and only
@@ -52,18 +54,5 @@ func (p *progress) clear() {
 
 // reading shows the progress of a stream, whose size is not known.
 func (p *progress) reading(stream io.Reader) io.Reader {
-	return &progressReader{stream: stream, progress: p}
-}
-
-type progressReader struct {
-	stream   io.Reader
-	progress *progress
-	done     int64
-}
-
-func (r *progressReader) Read(buffer []byte) (int, error) {
-	n, err := r.stream.Read(buffer)
-	r.done += int64(n)
-	r.progress.show("reading", r.done, 0)
-	return n, err
+	return &textfile.Meter{Reader: stream, Progress: func(done, total int64) { p.show("reading", done, total) }}
 }
