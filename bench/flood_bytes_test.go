@@ -4,9 +4,11 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
+	"maps"
 	"net/netip"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strconv"
 	"sync"
 	"testing"
@@ -25,13 +27,13 @@ import (
 	"github.com/adaptauth/adaptauth/redisstore"
 )
 
-// BenchmarkFloodBytes gives what a million failed logins leave in each store, each
-// with a new name from a new address. The one in memory has a cap, so it gets
+// BenchmarkInventedBytes gives what a million failed logins leave in each store,
+// each with a new name from a new address. The one in memory has a cap, so it gets
 // -size of them. The others get a twentieth of that, and their bytes are scaled up.
 //
 // The bytes at once are measured. Those for later are the share of the members
-// whose keys have not expired by then.
-func BenchmarkFloodBytes(b *testing.B) {
+// whose keys have not expired by then. Run it with -benchtime 1x.
+func BenchmarkInventedBytes(b *testing.B) {
 	b.Run("memory", func(b *testing.B) {
 		store, err := adaptauth.NewMemoryStore(adaptauth.HistoryLimits{})
 		require.NoError(b, err)
@@ -140,14 +142,19 @@ type residue struct {
 
 func (r *keyRecorder) residue(b *testing.B, failures int) residue {
 	left, now := residue{failures, map[time.Duration]int{}}, time.Now().Truncate(time.Microsecond)
-	for key := range r.keys {
-		read := []adaptauth.LedgerOp{{Kind: adaptauth.LedgerRead, Key: key}}
-		require.NoError(b, r.Ledger.Apply(b.Context(), now, read))
-		var lasts time.Duration
-		for _, m := range read[0].Members {
-			lasts = max(lasts, m.Expires.Sub(now))
+	for keys := range slices.Chunk(slices.Collect(maps.Keys(r.keys)), 100) {
+		var reads []adaptauth.LedgerOp
+		for _, key := range keys {
+			reads = append(reads, adaptauth.LedgerOp{Kind: adaptauth.LedgerRead, Key: key})
 		}
-		left.members[lasts.Round(time.Minute)] += len(read[0].Members)
+		require.NoError(b, r.Ledger.Apply(b.Context(), now, reads))
+		for _, read := range reads {
+			var lasts time.Duration
+			for _, m := range read.Members {
+				lasts = max(lasts, m.Expires.Sub(now))
+			}
+			left.members[lasts.Round(time.Minute)] += len(read.Members)
+		}
 	}
 	return left
 }
