@@ -69,10 +69,15 @@ type ledgerTest struct {
 	now    time.Time
 }
 
-// ledgerKey returns the nth key. Real keys are digests too.
+// ledgerKey returns the nth key, shaped as real ones are: the first byte is one of
+// a few kinds, and one user's keys differ in nothing else.
 func ledgerKey(n int) adaptauth.LedgerKey {
-	digest := sha256.Sum256(fmt.Append(nil, n))
-	return adaptauth.LedgerKey(digest[:])
+	const kinds = "fdl"
+	user, kind := uint(n)/uint(len(kinds)), uint(n)%uint(len(kinds))
+	digest := sha256.Sum256(fmt.Append(nil, user))
+	key := adaptauth.LedgerKey{kinds[kind]}
+	copy(key[1:], digest[:])
+	return key
 }
 
 // member was added once, some time ago, and lasts for another day.

@@ -33,14 +33,21 @@ func (s *Store) Check(ctx context.Context) error {
 
 // CheckLedger is [Store.Check] for the ledger. If that has no tables yet, it
 // checks that the first add will be able to create them, and leaves none.
+// Otherwise it brings the ledger's locks up to date, or has [Store.Warnings] say why not.
 func (s *Store) CheckLedger(ctx context.Context) error {
 	err := s.Apply(ctx, time.Now(), []adaptauth.LedgerOp{{Kind: adaptauth.LedgerRead}})
-	if err != nil || s.readOnly {
+	if err != nil {
 		return markOutage(err)
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.settings.Timeout)
 	defer cancel()
-	return markOutage(wrap(s.tryAdding(ctx)))
+	if !s.readOnly {
+		if err := s.tryAdding(ctx); err != nil {
+			return markOutage(wrap(err))
+		}
+		s.tryKeyLocks(ctx)
+	}
+	return markOutage(wrap(s.inspectLocks(ctx)))
 }
 
 func (s *Store) tryAdding(ctx context.Context) error {

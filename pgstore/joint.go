@@ -46,6 +46,7 @@ func (s *Store) runAndApply(ctx context.Context, history call, now time.Time, op
 	errs := s.runBoth(ctx, history, ledger)
 	if errs.Ledger == nil {
 		fillIn()
+		s.afterLedgerCall(ctx, ledger)
 	}
 	return errs
 }

@@ -50,6 +50,7 @@ func (s *Store) Apply(ctx context.Context, now time.Time, ops []adaptauth.Ledger
 		return err
 	}
 	fillIn()
+	s.afterLedgerCall(ctx, c)
 	return nil
 }
 

@@ -40,6 +40,9 @@ func newLink(pool *pgxpool.Pool) *link {
 // send runs statements in order, up to the first that the server refuses.
 func (l *link) send(ctx context.Context, batch ...statement) error {
 	conn, err := l.acquire(ctx)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("waiting for one of the pool's %d connections: %w", l.pool.Stat().MaxConns(), err)
+	}
 	if err != nil {
 		return err
 	}

@@ -53,6 +53,9 @@ type Store struct {
 
 	history, ledger *part
 	unsweptAdds     atomic.Int64
+
+	triedKeyLocks atomic.Bool // it has tried to replace the function that locks whole groups
+	locksGroups   atomic.Bool // CheckLedger found that function in use
 }
 
 // New returns a store on the caller's pool, which stays the caller's to close.

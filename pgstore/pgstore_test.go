@@ -49,6 +49,11 @@ func TestOnOneServer(t *testing.T) {
 		"round trips":                  testRoundTrips,
 		"joint calls":                  testJointCalls,
 		"joint calls in trouble":       testJointHalves,
+		"unrelated users":              testUnrelatedUsers,
+		"both kinds of lock":           testBothKindsOfLock,
+		"upgrading the locks":          testUpgradingLocks,
+		"no free connection":           testNoFreeConnection,
+		"slow statements":              testSlowStatements,
 		"strict isolation":             testStrictIsolation,
 		"connections that are reset":   testDiscardedStatements,
 		"connections closed when idle": testClosedWhileIdle,
@@ -96,7 +101,7 @@ func testManualSchema(t *testing.T, url string) {
 	pool := connect(t, url)
 	store := newStore(t, pool, pgstore.Config{ManualSchema: true})
 	storetest.CheckRefusal(t, store, "ann", "does not exist")
-	require.Len(t, pgstore.Migrations(), 2)
+	require.Len(t, pgstore.Migrations(), 3)
 	exec(t, pool, pgstore.Migrations()[0])
 	assert.NoError(t, store.Record(t.Context(), "ann", storetest.Ago(0)))
 

@@ -26,12 +26,16 @@ var (
 
 	//go:embed ledger.sql
 	ledgerSchema string
+
+	//go:embed ledger_locks.sql
+	ledgerLocks string
 )
 
 // Migrations returns the SQL that makes the schema, for teams that run their
-// own migrations. The first makes the history, and the second the ledger; later
-// releases only add to the list. Run each once, in order.
-func Migrations() []string { return []string{historySchema, ledgerSchema} }
+// own migrations. The first makes the history, the second the ledger, and the third
+// gives each of its keys a lock; later releases only add to the list. Run each
+// once, in order.
+func Migrations() []string { return []string{historySchema, ledgerSchema, ledgerLocks} }
 
 // A part is the history or the ledger. Each has its own tables and version.
 type part struct {
@@ -63,7 +67,7 @@ func newLedgerPart() *part {
 	return &part{
 		table:          "adaptauth_ledger",
 		versionTable:   "adaptauth_ledger_version",
-		schema:         ledgerSchema,
+		schema:         ledgerSchema + ledgerLocks,
 		version:        ledgerVersion,
 		unknownVersion: storeconfig.UnknownLedgerVersion,
 		optional:       true,
@@ -91,11 +95,13 @@ func (p *part) exists() string {
 		AND tablename IN ('` + p.table + `', '` + p.versionTable + `'))`
 }
 
+const lockSchema = `SELECT pg_advisory_xact_lock(hashtextextended('adaptauth schema', 0))`
+
 // creating takes a lock, so that of replicas that start together one creates the
 // tables and the others find them.
 func (p *part) creating() []statement {
 	return []statement{
-		sql(`SELECT pg_advisory_xact_lock(hashtextextended('adaptauth schema', 0))`),
+		sql(lockSchema),
 		sql(`DO $create$ BEGIN IF NOT ` + p.exists() + " THEN\n" + p.schema + `END IF; END $create$`),
 	}
 }

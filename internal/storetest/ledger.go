@@ -12,6 +12,7 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	fake "github.com/adaptauth/adaptauth/adaptauthtest"
+	"github.com/adaptauth/adaptauth/internal/layout"
 )
 
 // A Store keeps history and the ledger, and prunes them.
@@ -24,8 +25,15 @@ type Store interface {
 	Close() error
 }
 
-// Key returns the ledger key that stands for a name in these tests.
+// Key returns the ledger key that stands for a name in these tests. It is shaped
+// as the product's are: all start with the same kind.
 func Key(name string) adaptauth.LedgerKey {
+	user := layout.UserOf(name)
+	return adaptauth.LedgerKey(user.Key(layout.Failures))
+}
+
+// FixtureKey returns the key that stands for a name in [LedgerFixture].
+func FixtureKey(name string) adaptauth.LedgerKey {
 	digest := sha256.Sum256([]byte(name))
 	return adaptauth.LedgerKey(digest[:])
 }
@@ -84,10 +92,16 @@ func CheckLedgerFixture(t *testing.T, open func(realm string) adaptauth.Ledger) 
 	t.Helper()
 	for realm, keys := range LedgerFixture {
 		ledger := open(realm)
-		for key, want := range keys {
-			assert.Equal(t, want, Members(t, ledger, key))
-			require.NoError(t, Add(t, ledger, key))
-			assert.Equal(t, want, Members(t, ledger, key)[1:])
+		for name, want := range keys {
+			read := adaptauth.LedgerOp{Kind: adaptauth.LedgerRead, Key: FixtureKey(name)}
+			add := addOp(name, "member", now().Add(time.Hour))
+			add.Key = read.Key
+			ops := []adaptauth.LedgerOp{read, add, read}
+			for i := range ops {
+				require.NoError(t, ledger.Apply(t.Context(), now(), ops[i:i+1]))
+			}
+			assert.Equal(t, want, ops[0].Members)
+			assert.Equal(t, want, ops[2].Members[1:])
 		}
 	}
 }
