@@ -141,11 +141,31 @@ func (p Policy) Warnings() []Problem { return p.warnings(compiler{}, time.Now())
 
 // Warnings is [Policy.Warnings] for the policy in use, and adds the rules that
 // the sources can never answer: a threat level that no list has, say, or groups
-// from a users file that has none. Log them at the start and after each Update.
+// from a users file that has none. It also has what a store's Check and CheckLedger
+// found, such as a Redis that evicts. Log them at the start and after each Update.
 func (e *Evaluator) Warnings() []Problem {
 	s := e.current.Load()
 	warnings := s.program.source.warnings(compiler{scheme: s.scheme, privateHasPlace: s.ground.Private}, e.now())
-	return append(warnings, s.gaps(warn)...)
+	return slices.Concat(warnings, s.gaps(warn), s.storeWarnings())
+}
+
+func (s *setup) storeWarnings() (warnings []Problem) {
+	type warner interface{ Warnings() []string }
+	history, _ := s.store.(warner)
+	ledger, _ := s.ledger.(warner)
+	add := func(store warner, source Source) {
+		if store == nil {
+			return
+		}
+		for _, message := range store.Warnings() {
+			if !slices.ContainsFunc(warnings, func(p Problem) bool { return p.Message == message }) {
+				warnings = append(warnings, Problem{Message: message, Missing: source})
+			}
+		}
+	}
+	add(history, SourceHistory)
+	add(ledger, SourceLedger)
+	return warnings
 }
 
 func (p Policy) warnings(c compiler, now time.Time) (warnings []Problem) {

@@ -33,8 +33,16 @@ func (s *Service) logNewWarnings() {
 	warnings := slices.Concat(s.Evaluator.Warnings(), s.staleThreats())
 	for _, warning := range warnings {
 		if !slices.Contains(s.warned, warning) {
-			s.logger.Warn("the policy has a warning", "warning", warning.String())
+			s.logger.Warn(headline(warning), "warning", warning.String())
 		}
 	}
 	s.warned = warnings
+}
+
+func headline(warning adaptauth.Problem) string {
+	ofStore := warning.Missing == adaptauth.SourceHistory || warning.Missing == adaptauth.SourceLedger
+	if ofStore && warning.Position == 0 {
+		return "the store has a warning"
+	}
+	return "the policy has a warning"
 }

@@ -30,7 +30,7 @@ type probe struct {
 
 // Check finds out whether the server can keep history: it tries every command
 // that the store needs, in a way that stores nothing. With [Config.ReadOnly] it
-// tries only to read.
+// tries only to read. Call [Store.Warnings] afterwards.
 //
 // An error that wraps [adaptauth.ErrUnavailable] is an outage, which the store
 // will recover from. Any other means a wrong setting, such as a bad password, a
@@ -70,6 +70,9 @@ func (s *Store) try(ctx context.Context, p probe) error {
 		c.send(ctx, commands)
 		return gravest(commands)
 	})
+	if err == nil || isFull(err) {
+		s.inspectEviction(ctx)
+	}
 	if err != nil && isOutage(err) {
 		err = fmt.Errorf("%w: %w", adaptauth.ErrUnavailable, err)
 	}

@@ -91,4 +91,6 @@ func isUncached(err error) bool { return isReply(err, "NOSCRIPT") }
 
 func isWrongType(err error) bool { return isReply(err, "WRONGTYPE") }
 
+func isFull(err error) bool { return isReply(err, "OOM") }
+
 func isForbidden(err error) bool { return isReply(err, "NOPERM") }

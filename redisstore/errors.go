@@ -22,6 +22,8 @@ func explain(err error) error {
 	switch {
 	case moved:
 		return fmt.Errorf("redisstore: the server is part of a Cluster, which needs a redis+cluster:// URL: %w", err)
+	case isFull(err):
+		return fmt.Errorf("redisstore: the server is full, so raise its maxmemory: %w", err)
 	case errors.Is(err, redis.Nil):
 		return fmt.Errorf("redisstore: the Sentinels know no master of this name: %w", err)
 	}

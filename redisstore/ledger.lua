@@ -104,7 +104,7 @@ local function add(added)
 end
 
 -- The value and its expiry are one command, so no refusal can part them.
-local function save()
+local function save(bytes_before)
   if #members == 0 then
     redis.call('DEL', key)
     return
@@ -116,7 +116,17 @@ local function save()
       last = member[EXPIRES]
     end
   end
-  redis.call('SET', key, table.concat(parts), 'PX', string.format('%d', math.ceil((last - clock) / 1000)))
+  local value, lifetime = table.concat(parts), string.format('%d', math.ceil((last - clock) / 1000))
+  local reply = redis.pcall('SET', key, value, 'PX', lifetime)
+  if not reply.err then
+    return
+  end
+  -- A full server refuses even a SET that takes no more room, unless the script has
+  -- written already. So it first writes what a full server allows.
+  if #value <= bytes_before and string.find(reply.err, 'OOM ', 1, true) then
+    redis.pcall('PEXPIRE', key, lifetime)
+  end
+  redis.call('SET', key, value, 'PX', lifetime)
 end
 
 local before = redis.pcall('GET', key)
@@ -162,6 +172,6 @@ while at <= #request do
   end
 end
 if changed then
-  save()
+  save(before and #before or 0)
 end
 return has_reads and before

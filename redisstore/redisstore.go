@@ -12,6 +12,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -51,6 +52,8 @@ type Store struct {
 	settings storeconfig.Settings
 	prefix   string // of every key, up to and including the realm's colon
 	readOnly bool
+
+	eviction atomic.Pointer[evictionPolicy] // as the latest check found it
 }
 
 var errReadOnly = errors.New("redisstore: the store is read-only")

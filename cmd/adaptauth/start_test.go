@@ -56,6 +56,13 @@ func TestARedisUserWhoCannotExpireKeysIsReported(t *testing.T) {
 	assert.Regexp(t, "(?i)pexpire", refusalToServe(t, url))
 }
 
+func TestServeWarnsOfARedisThatEvicts(t *testing.T) {
+	redis := testkit.Redis(t, "--maxmemory-policy", "volatile-lru", "--rename-command", "CONFIG", "")
+	s := startService(t, append([]string{"--history", "redis://" + redis.Addr}, starter...)...)
+	s.awaitLog("the store has a warning", 1)
+	s.awaitLog("volatile-lru", 1)
+}
+
 func TestAReadOnlyRoleDoesForCheckButNotForServe(t *testing.T) {
 	_, url := testkit.Postgres(t)
 	s := startService(t, append([]string{"--history", url}, starter...)...)
