@@ -74,7 +74,7 @@ func TestAServerWithTooManyClients(t *testing.T) {
 	server := testkit.RedisWithoutDisk(t)
 	admin, store := connect(t, server.Addr), open(t, "redis://"+server.Addr, redisstore.Config{})
 	do(t, admin, "CONFIG SET maxclients 1")
-	storetest.CheckEveryCallFails(t, store, "redisstore: ") // the server may hang up before its reason is read
+	storetest.CheckEveryCallFails(t, store, "max number of clients")
 	do(t, admin, "CONFIG SET maxclients 100")
 	storetest.CheckEveryCallWorks(t, store)
 }

@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"slices"
+	"syscall"
 
 	"github.com/redis/go-redis/v9"
 )
@@ -24,10 +25,17 @@ func explain(err error) error {
 		return fmt.Errorf("redisstore: the server is part of a Cluster, which needs a redis+cluster:// URL: %w", err)
 	case isFull(err):
 		return fmt.Errorf("redisstore: the server is full, so raise its maxmemory: %w", err)
+	case isHangUp(err):
+		return fmt.Errorf("redisstore: the server hung up, as it does at its max number of clients or when it stops: %w", err)
 	case errors.Is(err, redis.Nil):
 		return fmt.Errorf("redisstore: the Sentinels know no master of this name: %w", err)
 	}
 	return fmt.Errorf("redisstore: %w", err)
+}
+
+// isHangUp is needed because a server that turns a client away is gone before its reason is read.
+func isHangUp(err error) bool {
+	return errors.Is(err, syscall.EPIPE) || errors.Is(err, syscall.ECONNRESET)
 }
 
 // passingRefusals start the replies of a server that is not ready, or is full.
