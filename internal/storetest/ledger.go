@@ -12,7 +12,6 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	fake "github.com/adaptauth/adaptauth/adaptauthtest"
-	"github.com/adaptauth/adaptauth/internal/layout"
 )
 
 // A Store keeps history and the ledger, and prunes them.
@@ -28,8 +27,9 @@ type Store interface {
 // Key returns the ledger key that stands for a name in these tests. It is shaped
 // as the product's are: all start with the same kind.
 func Key(name string) adaptauth.LedgerKey {
-	user := layout.UserOf(name)
-	return adaptauth.LedgerKey(user.Key(layout.Failures))
+	key, digest := adaptauth.LedgerKey{'f'}, FixtureKey(name)
+	copy(key[1:], digest[:])
+	return key
 }
 
 // FixtureKey returns the key that stands for a name in [LedgerFixture].
