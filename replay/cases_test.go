@@ -95,6 +95,9 @@ func TestEntrasResultsInEveryExport(t *testing.T) {
 		},
 		"portal": func(result string) string {
 			status := map[bool]string{true: "Success", false: "Failure"}[result == "0"]
+			if result[0] > '9' {
+				status, result = result, "N/A"
+			}
 			return "Date (UTC),Username,IP address,Status,Sign-in error code\n" + at + ",ann,::1," + status + "," + result + "\n"
 		},
 		"Microsoft 365": func(result string) string {
@@ -143,12 +146,14 @@ func TestMicrosoft365(t *testing.T) {
 		fmt.Sprintf(`{"Operations": "UserLoginFailed", "AuditData": %q}`, record("UserLoginFailed", "e", "")),
 		record("UserLoginFailed", "f", `, "LogonError": "KmsiInterrupt"`),
 		record("UserLoginFailed", "Not Available", `, "ErrorNumber": "50126"`),
+		`{"TimeGenerated": "2026-03-04T11:00:01+01:00", "OfficeWorkload": "AzureActiveDirectory", "Operation": "UserLoggedIn", ` +
+			`"UserId": "h", "ClientIP": "::1"}`,
 		record("FileAccessed", "g", ""),
 		`{"Operations": "UserLoggedIn", "AuditData": "{\"CreationTime\": "}`,
 	}, "\n"), replay.Format{})
-	assert.Equal(t, "?b -c -d -e +a", attempts(log))
+	assert.Equal(t, "?b -c -d -e +a +h", attempts(log))
 	assert.Equal(t, map[string]int{"KmsiInterrupt": 1, "sign-in with no user": 1, "FileAccessed": 1}, leftOut(log))
-	assert.Contains(t, log.Unreadable().String(), "line 9: AuditData is not one whole JSON object")
+	assert.Contains(t, log.Unreadable().String(), "line 10: AuditData is not one whole JSON object")
 }
 
 func TestKeycloaksLines(t *testing.T) {

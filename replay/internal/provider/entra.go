@@ -56,11 +56,12 @@ var entraPortal = Format{
 		return hasAll(e, "Username", "Status") && (e.Has("Sign-in error code") || hasAll(e, "Date (UTC)", "Request ID"))
 	},
 	Read: func(e Event) Record {
-		result, code := e.Get("Status"), e.Get("Sign-in error code")
+		result := e.Get("Status")
+		code, isCode := entraCode(e.Get("Sign-in error code"))
 		switch {
 		case strings.EqualFold(result, "Interrupted"):
 			return Other(entraInterruptKind(code))
-		case strings.EqualFold(result, "Failure") && code != "" && code != "0":
+		case strings.EqualFold(result, "Failure") && isCode && code != "0":
 			result = code
 		}
 		return Record{

@@ -3,6 +3,7 @@ package provider
 import (
 	"errors"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -35,7 +36,7 @@ var entraOthers = []struct {
 
 // endedByEntra sets the outcome from an error code, or from the word that some exports have in its place.
 func (r Record) endedByEntra(result string) Record {
-	code := strings.TrimSuffix(strings.TrimPrefix(result, "AADSTS"), ".0")
+	code, isCode := entraCode(result)
 	if kind, isOther := entraOtherKind(code); isOther {
 		return Other(kind)
 	}
@@ -44,16 +45,26 @@ func (r Record) endedByEntra(result string) Record {
 		return Other("interrupt")
 	case r.User == "":
 		return Other("sign-in with no user")
-	case code == "":
+	case result == "":
 		return Record{Err: errors.New("the error code is missing")}
-	case strings.Trim(code, "0123456789") != "":
+	case !isCode:
 		return r.endedBy(result, "Success", "Failure", "Failed")
 	}
-	r.Outcome, r.UnknownUser = outcomeOf(strings.Trim(code, "0") == ""), slices.Contains(entraUnknownUsers, code)
+	r.Outcome, r.UnknownUser = outcomeOf(code == "0"), slices.Contains(entraUnknownUsers, code)
 	if r.Outcome == Failed && !slices.Contains(entraRefusals, code) {
 		r.Doubt = "Entra's code " + code
 	}
 	return r
+}
+
+// entraCode reads a code as an error message or a spreadsheet writes it.
+func entraCode(text string) (code string, isCode bool) {
+	code = strings.TrimSuffix(strings.TrimPrefix(text, "AADSTS"), ".0")
+	number, err := strconv.ParseUint(code, 10, 32)
+	if err != nil {
+		return "", false
+	}
+	return strconv.FormatUint(number, 10), true
 }
 
 func entraOtherKind(code string) (kind string, found bool) {

@@ -6,12 +6,14 @@ import (
 )
 
 // microsoft365 reads the unified audit log: the objects of the Management Activity
-// API, and the exports of Purview, PowerShell and Graph, which have them as AuditData.
+// API, the exports of Purview, PowerShell and Graph, which have them as AuditData, and
+// the table OfficeActivity.
 var microsoft365 = Format{
 	Name: "Microsoft 365 audit log",
 	Is: func(e Event) bool {
 		return e.Has("AuditData") && hasAny(e, "Operations", "Operation", "RecordType", "CreationDate") ||
-			hasAll(e, "CreationTime", "Operation") && hasAny(e, "Workload", "RecordType", "OrganizationId")
+			hasAll(e, "CreationTime", "Operation") && hasAny(e, "Workload", "RecordType", "OrganizationId") ||
+			hasAll(e, "OfficeWorkload", "Operation", "TimeGenerated")
 	},
 	Read: func(e Event) Record {
 		if !e.Has("AuditData") {
@@ -44,14 +46,14 @@ func readMicrosoft365(e Event) Record {
 		return Other(operation)
 	}
 	record := Record{
-		Time:        e.Get("CreationTime"),
+		Time:        first(e, "CreationTime", "TimeGenerated"),
 		IP:          unless("<null>", first(e, "ClientIP", "ActorIpAddress")),
 		Agent:       namedValue(e, "ExtendedProperties", "UserAgent"),
 		Device:      namedValue(e, "DeviceProperties", "Id"),
 		Application: e.Get("ApplicationId"),
 		ID:          ID{Issuer: "Microsoft 365", Text: e.Get("Id")},
 	}
-	if record.Time != "" && !strings.ContainsAny(record.Time, "Z+ ") {
+	if _, clock, isISO := strings.Cut(record.Time, "T"); isISO && strings.Trim(clock, "0123456789:.") == "" {
 		record.Time += "Z" // it is UTC, and does not say so
 	}
 	if user := e.Get("UserId"); !slices.Contains(microsoft365NoUsers, user) {

@@ -44,3 +44,45 @@ func FuzzNoNameMakesAFailureASuccess(f *testing.F) {
 		}
 	})
 }
+
+func FuzzConnections(f *testing.F) {
+	f.Add("Invalid user a from ::1 port 9\nerror: PAM: Authentication failure for a from ::1\n" +
+		"message repeated 2 times: [ Failed keyboard-interactive/pam for a from ::1 port 9 ssh2]\n" +
+		"Connection closed by authenticating user a ::1 port 8 [preauth]\nAccepted none for a from ::2")
+	f.Fuzz(func(t *testing.T, messages string) {
+		for _, start := range []string{"Mar  4 10:00:00 h sshd[1]: ", "Mar  4 10:00:00 ", "<38>1 2026-03-04T10:00:00Z h sshd - - ", ""} {
+			lines, emitted := strings.Split(messages, "\n"), map[int]int{}
+			connections := NewConnections(func(line int, record *Record) error {
+				emitted[line]++
+				require.True(t, 0 <= record.Repeats && record.Repeats < mostRepeats)
+				return nil
+			})
+			for i, line := range lines {
+				require.NoError(t, connections.Add(i, new(ReadLine(start+line, "").Record)))
+			}
+			require.NoError(t, connections.Flush())
+			for i := range lines {
+				require.Equal(t, 1, emitted[i])
+			}
+			require.Empty(t, connections.known)
+		}
+	})
+}
+
+func FuzzEvents(f *testing.F) {
+	f.Add(`{"Operations": "", "AuditData": {"Operation": "UserLoggedIn", "UserId": "a", "ErrorNumber": "50126", "LogonError": ""}}`)
+	f.Add(`{"timestamp": "", "protoPayload": {"methodName": "google.login.LoginService.loginFailure"}}`)
+	f.Add(`{"createdDateTime": "", "userPrincipalName": "a", "resultType": "50034"}`)
+	f.Add(`{"loggerName": "org.keycloak.events", "message": "type=LOGIN_ERROR, userId=1, error=user_not_found"}`)
+	f.Fuzz(func(t *testing.T, text string) {
+		if !IsObject(text) {
+			return
+		}
+		var event Object
+		event.Reset(text)
+		if format := Recognize(&event); format != nil {
+			record := format.Read(&event)
+			require.False(t, record.Outcome == Succeeded && (record.UnknownUser || record.Doubt != ""), text)
+		}
+	})
+}

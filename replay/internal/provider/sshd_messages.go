@@ -32,6 +32,7 @@ type milestone uint8
 const (
 	opened milestone = 1 << iota
 	namedNobody
+	triedTooOften
 	gotIn
 	closed
 )
@@ -78,7 +79,7 @@ var sshdForms = []sshdForm{
 	form("I", `(?P<invalid>nvalid|llegal) user (?P<user>.*)`+fromPart, trace, namedNobody),
 	form("input_userauth_request: ", `(?P<invalid>invalid|illegal) user ?(?P<user>.*)$`, trace, 0),
 	form("User ", `(?P<user>\S+)(?: from (?P<ip>\S+))? not allowed because `, trace, 0),
-	form("maximum authentication attempts exceeded for ", whoPart+fromPart, trace, 0),
+	form("maximum authentication attempts exceeded for ", whoPart+fromPart, trace, triedTooOften),
 	form("Disconnecting: Too many authentication failures for ", whoPart+`(?:`+fromPart+`|$)`, trace, 0),
 	form("Disconnecting authenticating user ", `(?P<user>.*?) `+peerPart+`: `, trace, closed),
 	form("Disconnecting ", triedPart+`: Too many authentication failures$`, trace, closed),
