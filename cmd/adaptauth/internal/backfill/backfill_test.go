@@ -120,11 +120,12 @@ var promises = map[string]func(t *testing.T, newSite func() *site){
 
 	"only successes within the retention are recorded": func(t *testing.T, newSite func() *site) {
 		s, failure := newSite(), success("ann", london, time.Hour)
-		failure.Succeeded = false
-		got := s.fill(success("ann", london, 91*24*time.Hour), failure, success("a\x00n", london, time.Hour),
+		sent := failure
+		failure.Succeeded, sent.Method = false, "reset"
+		got := s.fill(success("ann", london, 91*24*time.Hour), failure, sent, success("a\x00n", london, time.Hour),
 			success("ann", london, -time.Hour))
 		assert.ErrorContains(t, got.FirstRefused.Err, "control character")
-		assert.Equal(t, backfill.Summary{Failed: 1, Expired: 1, Future: 1, Refused: 1, FirstRefused: got.FirstRefused}, got)
+		assert.Equal(t, backfill.Summary{Failed: 1, OwnMethod: 1, Expired: 1, Future: 1, Refused: 1, FirstRefused: got.FirstRefused}, got)
 		assert.Empty(t, s.keys)
 		assert.Zero(t, s.writes)
 	},
