@@ -88,6 +88,8 @@ linters:
       - linters: [revive] # the root's tests are tables of its own names
         path: ^[^/]*_test\.go$
         text: dot-imports
+      - linters: [staticcheck, usestdlibvars, modernize] # it names every field on purpose, and is never edited
+        path: ^internal/compat/frozen_test\.go$
       - linters: [revive] # distinguished names, not the domain name system
         text: "var-naming: .*DNs"
 issues:
