@@ -1,0 +1,233 @@
+// Package attack notices when, across a whole site, strangers fail far more than
+// they usually do. The idea of watching one count for the site, and not one for
+// each user or address, is that of Javed and Paxson's "Detecting Stealthy,
+// Distributed SSH Brute-Forcing".
+//
+// All logins share that count, so it must not be a hot key. Each process adds up
+// what it sees, and merges through the ledger about once a second. The package
+// never calls the ledger: its operations ride on a call that a login makes anyway.
+package attack
+
+import (
+	"crypto/rand"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/adaptauth/adaptauth/ledger"
+)
+
+const mergeEvery = time.Second
+
+// A Watch is one process's view of the site. The zero value is ready to use, and
+// it is safe for concurrent use. Times are in whole microseconds.
+type Watch struct {
+	mu      sync.Mutex
+	replica string
+	own     sums
+	unsent  bool // own has signs that the ledger lacks
+	counted *repeats
+
+	shared  picture // as last read, without own
+	isRead  bool
+	err     error // of the last merge
+	pending bool  // a change of the alarm is on its way
+
+	reads, writes ticker
+}
+
+// Note counts a sign, once an hour for each user and a few times for each address.
+// It reports whether it did.
+func (w *Watch) Note(now time.Time, sign Sign, user, address Digest) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.counted == nil {
+		w.counted = new(repeats)
+	}
+	if !w.counted.admit(now, sign, user, 1) || !w.counted.admit(now, sign, address, PerAddress) {
+		return false
+	}
+	w.allowForWrongClock(now)
+	w.own.note(now, sign)
+	w.unsent = true
+	return true
+}
+
+// allowForWrongClock starts afresh if the sums are dated far ahead, where they would never fade.
+func (w *Watch) allowForWrongClock(now time.Time) {
+	if w.replica == "" || w.own.at.Sub(now) > farAhead {
+		w.replica, w.own = rand.Text()[:12], sums{at: now}
+	}
+}
+
+// A State is what is known of the site.
+type State struct {
+	UnderAttack bool
+	Since       time.Time
+
+	// Failures is about how many strangers have failed Within a time, and Usual how many do.
+	Failures, Usual float64
+	Within          time.Duration
+}
+
+// State judges the site. The error is that of the last merge: this process then
+// knows only of its own logins, so it may miss an attack.
+func (w *Watch) State(now time.Time) (State, error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	p := w.picture(now)
+	scale, isOn := p.judge()
+	if !isOn {
+		scale = 1
+	}
+	r := p.read(scale)
+	s := State{UnderAttack: isOn, Failures: r.failures, Usual: r.usualFailures, Within: scales[scale].span}
+	if isOn {
+		s.Since = p.sinceOr(now)
+	}
+	return s, w.err
+}
+
+func (a *alarm) sinceOr(now time.Time) time.Time {
+	if a.isOn() {
+		return a.since
+	}
+	return now
+}
+
+func (w *Watch) picture(now time.Time) picture {
+	p := w.shared
+	p.now, p.sums = now, p.fadedTo(now)
+	own := w.own.fadedTo(now)
+	p.add(&own)
+	return p
+}
+
+// A Change is the start or the end of an attack.
+type Change uint8
+
+// The changes.
+const (
+	NoChange Change = iota
+	Started
+	Ended
+)
+
+// A Merge is one exchange with the ledger. Apply its Ops, if it has any, and
+// then give it to [Watch.Finish].
+type Merge struct {
+	Ops []ledger.Op
+
+	now    time.Time
+	change Change
+	marker string // the member that tells of the change
+	alarm  alarm  // after the change
+}
+
+// Read returns a merge that writes nothing, if one is due.
+func (w *Watch) Read(now time.Time) Merge {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.withRead(Merge{now: now})
+}
+
+func (w *Watch) withRead(m Merge) Merge {
+	if len(m.Ops) > 0 || !w.isRead || w.reads.isDue(m.now) {
+		w.reads.tick(m.now)
+		m.Ops = append(m.Ops, ledger.Op{Kind: ledger.Read, Key: Key})
+	}
+	return m
+}
+
+// Write returns a merge that also shares what this process knows, if one is due.
+func (w *Watch) Write(now time.Time) Merge {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	m := Merge{now: now}
+	if !w.isRead {
+		return w.withRead(w.withSums(m))
+	}
+	p := w.picture(now)
+	fastest, isOn := p.judge()
+	// On an old picture the others' sums have only faded, and an attack would seem to be over.
+	isFresh := now.Sub(w.shared.now).Abs() <= 2*mergeEvery
+	switch {
+	case w.pending:
+	case isOn && !p.isOn():
+		m.change, m.alarm = Started, alarm{p.calmSince, now, fastest}
+		m.Ops = append(m.Ops, addStart(&m.alarm, now))
+	case isOn && fastest < p.fastest:
+		w.shared.fastest = fastest
+		m.Ops = append(m.Ops, addStart(&w.shared.alarm, now))
+	case !isOn && p.isOn() && isFresh:
+		m.change, m.alarm = Ended, alarm{calmSince: now}
+		m.Ops = append(m.Ops, addEnd(&p.alarm, now))
+	case isFresh && w.err == nil:
+		if u, isDue := p.learn(p.isOn()); isDue {
+			w.shared.usual = u
+			m.Ops = append(m.Ops, addUsual(&u))
+		}
+	}
+	if m.change != NoChange {
+		w.pending, m.marker = true, m.Ops[0].Member.Name
+	}
+	return w.withRead(w.withSums(m))
+}
+
+func (w *Watch) withSums(m Merge) Merge {
+	if !w.unsent || len(m.Ops) == 0 && !w.writes.isDue(m.now) {
+		return m
+	}
+	w.allowForWrongClock(m.now)
+	w.writes.tick(m.now)
+	w.own, w.unsent = w.own.fadedTo(m.now), false
+	m.Ops = append(m.Ops, addSums(w.replica, &w.own, w.shared.calmSince, w.own.at))
+	return m
+}
+
+// Finish takes the outcome of a merge. Of all the replicas, only the first to
+// see a change is told of it, unless the ledger fails.
+func (w *Watch) Finish(m Merge, err error) Change {
+	if len(m.Ops) == 0 {
+		return NoChange
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.err = err
+	w.pending = w.pending && m.change == NoChange
+	if err != nil {
+		w.isRead, w.unsent = true, true
+		if m.change != NoChange {
+			w.adopt(picture{sums: sums{at: m.now}, usual: w.shared.usual, alarm: m.alarm})
+		}
+		w.shared.now = m.now
+		return m.change
+	}
+	members := m.Ops[len(m.Ops)-1].Members
+	w.adopt(readPicture(members, w.replica, m.now))
+	isFirst := slices.ContainsFunc(members, func(s ledger.Member) bool { return s.Name == m.marker && s.Count == 1 })
+	if !isFirst || !w.shared.calmSince.Equal(m.alarm.calmSince) {
+		return NoChange
+	}
+	return m.change
+}
+
+// adopt starts this process's sums again if an attack has ended, since its
+// failures would otherwise start the next.
+func (w *Watch) adopt(p picture) {
+	if w.isRead && p.calmSince.After(w.shared.calmSince) {
+		w.own = sums{at: w.own.at}
+	}
+	w.unsent = w.unsent || !p.calmSince.Equal(w.shared.calmSince)
+	w.shared, w.isRead = p, true
+}
+
+// A ticker is due by the requests' clock, which a replay speeds up, or by the
+// real one, which goes on when a test's stands still.
+type ticker struct{ request, real time.Time }
+
+func (t *ticker) isDue(now time.Time) bool {
+	return now.Sub(t.request).Abs() >= mergeEvery || time.Since(t.real) >= mergeEvery
+}
+
+func (t *ticker) tick(now time.Time) { t.request, t.real = now, time.Now() }
