@@ -28,6 +28,7 @@ type Login struct {
 
 	Browser, System string // such as "Firefox" and "Linux"; empty if unknown
 	Application     string
+	Method          Method // of its last step; empty for a password
 	SecondFactor    bool
 
 	Device      DeviceID // empty if there was no token
@@ -53,6 +54,7 @@ type FailedLogin struct {
 	IP       netip.Addr
 	Location Location
 	Device   DeviceID // empty if there was no token; it need not be a known one
+	Method   Method   // empty for a password
 }
 
 // Activity returns what is stored for a user. The error is a [*RequestError] or
@@ -86,7 +88,7 @@ func (e *Evaluator) Activity(ctx context.Context, userID string) (Activity, erro
 	}
 	for _, entry := range stored.Failures {
 		login := show(f, entry)
-		a.Failures = append(a.Failures, FailedLogin{login.Time, login.IP, login.Location, login.Device})
+		a.Failures = append(a.Failures, FailedLogin{login.Time, login.IP, login.Location, login.Device, login.Method})
 	}
 	return a, nil
 }
@@ -107,13 +109,13 @@ func (e *Evaluator) Describe(ctx context.Context, req Request) (Login, error) {
 			return Login{}, err
 		}
 	}
-	return show(f, book.Describe(successOf(&f.req, f.agents.Parse(f.req.UserAgent)))), nil
+	return show(f, book.Describe(successOf(f))), nil
 }
 
 func show(f *facts, stored lockout.Entry) Login {
 	login := Login{
 		Time: stored.Time, IP: stored.IP, Browser: stored.Browser, System: stored.System, Application: stored.Application,
-		SecondFactor: stored.SecondFactor, Device: DeviceID(stored.DeviceID()), KnownDevice: stored.KnownDevice,
+		Method: Method(stored.Method), SecondFactor: stored.SecondFactor, Device: DeviceID(stored.DeviceID()), KnownDevice: stored.KnownDevice,
 	}
 	if place, err := f.locate(stored.IP); err == nil {
 		login.Location = *place
@@ -123,7 +125,8 @@ func show(f *facts, stored lockout.Entry) Login {
 
 // The errors of the methods below are those of [Evaluator.RecordAccess].
 
-// Unlock clears all of a user's failures, as a password reset should.
+// Unlock clears all of a user's failures and attempts, as a password reset should.
+// For a day, those who had failed from her address before do not count against her.
 func (e *Evaluator) Unlock(ctx context.Context, userID string) error {
 	f, err := e.storedFacts(ctx, userID)
 	if err != nil {
@@ -132,8 +135,8 @@ func (e *Evaluator) Unlock(ctx context.Context, userID string) error {
 	return e.changeLedger(f, EventUnlock, (*lockout.Book).Unlock)
 }
 
-// UnlockAddress clears the count of users who failed from an address, and those
-// of the wider networks around it.
+// UnlockAddress clears the attempts from an address and the count of users who failed
+// from it, and those of the wider networks around it.
 func (e *Evaluator) UnlockAddress(ctx context.Context, ip netip.Addr) error {
 	if !ip.IsValid() {
 		return &RequestError{FieldIP, "is missing"}

@@ -2,8 +2,10 @@ package adaptauth
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -30,6 +32,11 @@ type Config struct {
 	// LedgerRetention is how long logins, devices and habits are kept; zero means
 	// 90 days. Devices are kept for longer if a rule trusts them for longer.
 	LedgerRetention time.Duration
+
+	// GuessKey is a secret of 16 bytes or more, with which [Evaluator.Try] sees that
+	// a wrong password is repeated. Give replicas the same one. Nil means a random
+	// one, and a repeated password then counts once for each process.
+	GuessKey []byte
 
 	// Model gives the score of [LoginRiskAtLeast]; nil means the built-in one.
 	Model *Model
@@ -59,6 +66,7 @@ type Config struct {
 type Evaluator struct {
 	now      func() time.Time
 	observer Observer
+	guessKey []byte
 
 	updating sync.Mutex
 	current  atomic.Pointer[setup]
@@ -71,7 +79,10 @@ func New(cfg Config) (*Evaluator, error) {
 	if err != nil {
 		return nil, fmt.Errorf("adaptauth: %w", err)
 	}
-	e := &Evaluator{now: cfg.Now, observer: cfg.Observer}
+	e := &Evaluator{now: cfg.Now, observer: cfg.Observer, guessKey: slices.Clone(cfg.GuessKey)}
+	if len(e.guessKey) == 0 {
+		e.guessKey = []byte(rand.Text())
+	}
 	if e.now == nil {
 		e.now = time.Now
 	}
@@ -102,7 +113,7 @@ func (e *Evaluator) Update(u Update) error {
 	defer e.updating.Unlock()
 	next := *e.current.Load()
 	if u.Policy != nil {
-		next.program = (&compiler{scheme: next.scheme}).compile(*u.Policy)
+		next.setPolicy(*u.Policy)
 	}
 	if u.Model != nil {
 		next.model = *u.Model
@@ -126,8 +137,8 @@ func (e *Evaluator) Update(u Update) error {
 	return nil
 }
 
-// Evaluate says what a login does next. It records nothing. Just before a
-// password or a code is checked, call [Evaluator.Begin] instead.
+// Evaluate says what a login does next. It records nothing, so it stops no
+// guessing: where a password or a code is checked, call [Evaluator.Try].
 //
 // A source that fails or runs into the deadline of ctx is no error: it gives a
 // [Decision] that is Degraded. The error is a [*RequestError], or that of a ctx
@@ -147,19 +158,17 @@ func (e *Evaluator) evaluate(ctx context.Context, req Request, trace *trace, isA
 	}
 	defer f.release()
 	f.trace = trace.start(f.program)
-	d := decide(f)
-	if isAttempt && f.program.needs&needFailures != 0 && d.Allowed() {
-		d = holdPlace(f, d)
+	var d Decision
+	if isAttempt {
+		d = admit(f, lockout.Terms{HoldFor: lockout.HoldBriefly, Patience: patienceOf(req.Time.IsZero())})
+	} else {
+		d = decide(f)
 	}
 	if err := ctx.Err(); errors.Is(err, context.Canceled) {
+		_ = releasePlace(f) // the ledger may refuse a context that has ended, and the place then expires
 		return Decision{}, err
 	}
-	if e.observer != nil {
-		e.observer(ctx, Event{
-			Kind: EventDecision, Request: f.req, Decision: d, Attempt: isAttempt,
-			Failures: f.failures, Duration: time.Since(start),
-		})
-	}
+	e.reportDecision(f, d, isAttempt, start)
 	return d, nil
 }
 
@@ -173,9 +182,9 @@ func (e *Evaluator) Identify(userID string) (string, error) {
 	return user.ID, nil
 }
 
-// change runs a call that writes, tells the observer, and releases the facts.
+// change runs a call that writes, and tells the observer.
 func (e *Evaluator) change(f *facts, kind EventKind, write func(*facts) error) error {
-	defer f.release()
+	defer e.reportAttack(f)
 	start := e.startTimer()
 	err := write(f)
 	if e.observer != nil {

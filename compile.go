@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding"
 	"fmt"
+	"maps"
 	"net/netip"
 	"net/url"
 	"slices"
@@ -43,9 +44,11 @@ type rule struct {
 	when          *formula
 	checks        []*check // the leaves of when
 	needs         need
+	asksOthers    bool // some check reads more than the request, the history and the counts
 	action        Action
 	raises        bool
 	then, onError *verdict
+	afterCaptcha  *verdict // stands for an onError that asks for a CAPTCHA, once that is solved
 	reportOnly    bool
 	from, until   time.Time
 	warnings      []Problem // those that show without looking at other rules
@@ -73,7 +76,7 @@ type compiler struct {
 }
 
 func (c *compiler) compile(policy Policy) *program {
-	policy.Rules = slices.Clone(policy.Rules)
+	policy.Rules, policy.Facts = slices.Clone(policy.Rules), maps.Clone(policy.Facts)
 	c.policy, c.rule = &policy, &rule{}
 	c.privateHasPlace = c.privateHasPlace || policy.InternalIP.IsValid()
 	c.checkSettings()
@@ -93,7 +96,8 @@ func (c *compiler) compile(policy Policy) *program {
 		p.add(r)
 	}
 	if policy.Disabled {
-		p.rules, p.needs, p.limits.Counters, p.baselines = nil, 0, nil, nil
+		p.rules, p.needs, p.baselines = nil, 0, nil
+		p.limits.Disable()
 		p.otherwise, p.otherwiseRelaxes = p.usual, false
 		p.otherwise.Status = StatusDisabled
 	}
@@ -104,6 +108,9 @@ func (c *compiler) compile(policy Policy) *program {
 func (p *program) add(r *rule) {
 	p.rules = append(p.rules, r)
 	p.needs |= r.needs
+	if r.needs&needSite != 0 {
+		p.limits.WatchSite()
+	}
 	for _, c := range r.checks {
 		p.conditions = appendNew(p.conditions, c.name)
 		if c.baseline != nil {
@@ -123,6 +130,7 @@ func (c *compiler) checkSettings() {
 	} else {
 		c.checkText(new(Workflow), string(p.Workflow))
 	}
+	c.checkDeclaredFacts()
 	c.checkActions(p.Otherwise, p.OnError, p.RedirectURL)
 	if address.IsPrivate(address.Clean(p.InternalIP)) {
 		c.faultf("the internal IP %s is private; give the public address of the site", p.InternalIP)
@@ -150,7 +158,7 @@ func (c *compiler) compileRule(position int, source *Rule) *rule {
 		c.faultf("the action is missing")
 	}
 	c.checkActions(source.Then, source.OnError, source.RedirectURL)
-	r.then = c.verdict(source.Then, source.RedirectURL)
+	r.then, r.afterCaptcha = c.verdict(source.Then, source.RedirectURL), c.verdict(StepUp, "")
 	switch {
 	case !r.raises:
 		r.onError = r.then
@@ -182,6 +190,7 @@ func (c *compiler) condition(condition Condition) *formula {
 func (c *compiler) leaf(declared check) *formula {
 	c.rule.checks = append(c.rule.checks, &declared)
 	c.rule.needs |= declared.needs
+	c.rule.asksOthers = c.rule.asksOthers || declared.name == "func" || declared.needs&(needProfile|needThreats|needGeo|needHabits) != 0
 	return &formula{Leaf: &declared}
 }
 
@@ -218,7 +227,8 @@ func (c *compiler) verdict(action Action, redirectURL string) *verdict {
 		redirectURL = ""
 	}
 	return &verdict{strictness: strictness, Decision: Decision{
-		Status:          statuses[strictness],
+		Status:          statusOf[action],
+		Captcha:         action == Captcha,
 		SuggestedAction: c.policy.Workflow.suggest(action),
 		RedirectURL:     redirectURL,
 		Workflow:        c.policy.Workflow,

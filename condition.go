@@ -49,6 +49,9 @@ type check struct {
 	counter *lockout.Counter
 	trusts  time.Duration
 
+	// methods, if not nil, are those that it is true for, whatever else is so.
+	methods map[string]bool
+
 	// allowList and coversLAN are for the warning about allow lists: the first
 	// marks a list of places, and the second a condition that deals with private addresses.
 	allowList, coversLAN bool

@@ -25,17 +25,18 @@ func decide(f *facts) Decision {
 	d := f.program.run(f)
 	d.LoginRisk = f.loginRisk
 	if len(f.program.limits.Counters) > 0 && !d.Allowed() {
-		d.RetryAfter = f.book.RetryAfter(func() bool { return wouldAllow(f) })
+		// Whoever is locked out is told when she can next be asked for a CAPTCHA.
+		d.RetryAfter = f.book.RetryAfter(func() bool { return wouldAllow(f, !d.Captcha) })
 	}
 	return d
 }
 
 // wouldAllow decides again, by what the book supposes, and leaves no trace of that.
-func wouldAllow(f *facts) bool {
-	trace, risk := f.trace, f.loginRisk
-	f.trace = nil
+func wouldAllow(f *facts, captchaPassed bool) bool {
+	trace, risk, wasPassed := f.trace, f.loginRisk, f.req.CaptchaPassed
+	f.trace, f.req.CaptchaPassed = nil, captchaPassed
 	allowed := f.program.run(f).Allowed()
-	f.trace, f.loginRisk = trace, risk
+	f.trace, f.loginRisk, f.req.CaptchaPassed = trace, risk, wasPassed
 	return allowed
 }
 
@@ -60,7 +61,7 @@ func (p *program) run(f *facts) Decision {
 			continue
 		}
 		if outcome == failed {
-			floor = stricter(floor, r.onError)
+			floor = stricter(floor, r.floor(f.req.CaptchaPassed))
 			causes = appendNew(causes, f.blamed...)
 		}
 		if outcome == yes {
@@ -71,7 +72,7 @@ func (p *program) run(f *facts) Decision {
 	if result == nil {
 		result = p.otherwise
 		f.blamed = nil
-		if p.otherwiseRelaxes && isEnabled(f) != yes {
+		if result.Captcha && f.req.CaptchaPassed || p.otherwiseRelaxes && isEnabled(f) != yes {
 			result = p.usual
 			causes = appendNew(causes, f.blamed...)
 		}
@@ -83,11 +84,26 @@ func (p *program) run(f *facts) Decision {
 	return d
 }
 
+// floor returns what stands in for the rule when it cannot be settled.
+func (r *rule) floor(captchaPassed bool) *verdict {
+	if r.onError.Captcha && captchaPassed {
+		return r.afterCaptcha
+	}
+	return r.onError
+}
+
 // try tests one rule.
 func (r *rule) try(f *facts) truth {
 	f.blamed = nil
 	if !r.runsAt(f.req.Time) {
 		f.trace.skipRule(r)
+		return no
+	}
+	if f.countsOnly && r.asksOthers && r.needs&needFailures == 0 {
+		return no
+	}
+	if r.action == Captcha && f.req.CaptchaPassed {
+		f.trace.passOver(r)
 		return no
 	}
 	outcome := r.when.Eval(func(c *check) truth {
@@ -119,7 +135,7 @@ func (r *rule) isEarned(f *facts) truth {
 // that alone only if it says that it knows.
 func isEnabled(f *facts) truth {
 	atHand := f.req.Profile != nil || f.profileFact.fetched && f.profileFact.err == nil
-	if !atHand && !f.people.Disabled {
+	if !atHand && (!f.people.Disabled || f.countsOnly) {
 		return yes
 	}
 	profile, err := f.profile()

@@ -37,7 +37,10 @@ type Decision struct {
 	Degraded bool
 	Cause    error
 
-	// RetryAfter is how long a block by [Failures] or [FailedUsers] still lasts.
+	// Captcha marks a hard stop that a solved CAPTCHA lifts.
+	Captcha bool
+
+	// RetryAfter is how long a block by [Failures], [FailedUsers] or [Attempts] still lasts.
 	// It is zero if the login is allowed, or if waiting would not help.
 	RetryAfter time.Duration
 
@@ -56,6 +59,10 @@ func (d Decision) Allowed() bool {
 	}
 }
 
+// NeedsCaptcha reports whether the login may be tried again with a solved CAPTCHA,
+// and [Request.CaptchaPassed]. Until then it is not [Decision.Allowed].
+func (d Decision) NeedsCaptcha() bool { return d.Captcha }
+
 // NeedsSecondFactor reports whether the login must pass a second factor, be it
 // for a rule or for the workflow. It is also true if the login is not
 // [Decision.Allowed], so that a missed check does not make it easier.
@@ -69,7 +76,7 @@ func (d Decision) toJSON() decisionJSON {
 	j := decisionJSON{
 		Status: string(d.Status), SuggestedAction: string(d.SuggestedAction), Workflow: new(string(d.Workflow)),
 		Rule: d.Rule, RedirectURL: d.RedirectURL, Reported: d.Reported, Degraded: d.Degraded,
-		RetryAfter: d.RetryAfter.Seconds(), LoginRisk: d.LoginRisk,
+		Captcha: d.Captcha, RetryAfter: d.RetryAfter.Seconds(), LoginRisk: d.LoginRisk,
 	}
 	if d.Cause != nil {
 		j.Cause = d.Cause.Error()
@@ -103,7 +110,7 @@ func (d *Decision) UnmarshalJSON(data []byte) error {
 	read := Decision{
 		SuggestedAction: SuggestedAction(cmp.Or(j.SuggestedAction, j.GoSuggestedAction)),
 		RedirectURL:     cmp.Or(j.RedirectURL, j.GoRedirectURL),
-		Rule:            j.Rule, Reported: j.Reported, Degraded: j.Degraded,
+		Rule:            j.Rule, Reported: j.Reported, Degraded: j.Degraded, Captcha: j.Captcha,
 		RetryAfter: time.Duration(math.Round(j.RetryAfter * float64(time.Second))), LoginRisk: j.LoginRisk,
 	}
 	var cause string

@@ -56,7 +56,11 @@ func (e *Evaluator) Explain(ctx context.Context, req Request) (Explanation, erro
 // String lays the explanation out over several lines, safe for a terminal.
 func (x Explanation) String() string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s (next: %s)", x.Status, strings.TrimSpace(string(x.SuggestedAction)+" "+safetext.Line(x.RedirectURL)))
+	next := strings.TrimSpace(string(x.SuggestedAction) + " " + safetext.Line(x.RedirectURL))
+	if x.NeedsCaptcha() {
+		next = string(Captcha)
+	}
+	fmt.Fprintf(&b, "%s (next: %s)", x.Status, next)
 	switch {
 	case x.Status == StatusDisabled:
 		b.WriteString(", the policy is disabled")
@@ -168,6 +172,12 @@ func (t *trace) addFailure(f *facts) {
 func (t *trace) skipRule(r *rule) {
 	if t != nil {
 		t.results = append(t.results, r.result(OutcomeInactive, nil))
+	}
+}
+
+func (t *trace) passOver(r *rule) {
+	if t != nil {
+		t.results = append(t.results, r.result(OutcomeNoMatch, []string{"the request has passed a CAPTCHA"}))
 	}
 }
 

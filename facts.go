@@ -31,6 +31,10 @@ type facts struct {
 	user      naming.User // the forms of req.UserID
 	wrappedIP netip.Addr  // the IPv6 address that req.IP came in, if it did
 
+	isStep       bool // the call is Try
+	countsOnly   bool // the call is no decision, so rules that count nothing ask no other source
+	wantsHistory bool // it is fetched with the ledger's first read, where that saves a round trip
+
 	profileFact fact[Profile]
 	threatFact  fact[Threat]
 	historyFact fact[[]Access]
@@ -109,7 +113,7 @@ func (f *facts) profile() (*Profile, error) {
 	if f.req.Profile != nil {
 		return f.req.Profile, nil
 	}
-	if !f.profileFact.fetched {
+	if !f.profileFact.fetched && f.req.UserID != "" {
 		profile, err := f.findProfile()
 		if err == nil {
 			err = profile.Risk.check()
@@ -177,7 +181,7 @@ func (f *facts) assess(ip netip.Addr) (Threat, error) {
 }
 
 func (f *facts) history() ([]Access, error) {
-	if !f.historyFact.fetched {
+	if !f.historyFact.fetched && f.req.UserID != "" {
 		entries, err := f.readEverySpelling()
 		f.historyFact = fact[[]Access]{entries, f.failure(SourceHistory, err), true}
 	}

@@ -97,12 +97,20 @@ type baseline struct {
 }
 
 // recordInHistory adds the request to the history, and keeps the baselines in it.
-func recordInHistory(f *facts, userID string, access Access) error {
+func recordInHistory(f *facts, access Access) error {
 	unserved := unservedBaselines(f)
-	if len(unserved) == 0 {
-		return f.store.Record(f.ctx, userID, access)
+	for _, userID := range storedIDs(f.user) {
+		var err error
+		if len(unserved) == 0 {
+			err = f.store.Record(f.ctx, userID, access)
+		} else {
+			err = history.Record(userHistory{f, userID}, access, unserved, f.req.Time)
+		}
+		if err != nil {
+			return f.failure(SourceHistory, err)
+		}
 	}
-	return history.Record(userHistory{f, userID}, access, unserved, f.req.Time)
+	return nil
 }
 
 // unservedBaselines returns the baselines that the request's address cannot be.

@@ -1,9 +1,11 @@
 package adaptauth
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
+	"github.com/adaptauth/adaptauth/internal/history"
 	"github.com/adaptauth/adaptauth/internal/lockout"
 	"github.com/adaptauth/adaptauth/internal/memory"
 	"github.com/adaptauth/adaptauth/ledger"
@@ -56,19 +58,35 @@ func NewMemoryLedger(maxBytes int) (Ledger, error) {
 // that the request's keys are made of, so a call that needs none does not.
 func (f *facts) openBook() *lockout.Book {
 	if !f.book.IsOpen() {
-		attempt := lockout.Attempt{UserID: f.req.UserID, Device: f.req.Device, IP: f.req.IP, Time: f.req.Time}
-		f.book.Open(attempt, &f.program.limits, bookSources{f}, &f.reads)
+		attempt := lockout.Attempt{UserID: f.req.UserID, Device: f.req.Device, Guess: f.req.Guess, IP: f.req.IP, Time: f.req.Time}
+		if !f.req.Method.isPassword() {
+			attempt.Method = string(f.req.Method)
+		}
+		f.book.Open(attempt, &f.program.limits, f.keeper, bookSources{f}, &f.reads)
 	}
 	return &f.book
 }
 
 // readLedger fetches all that any rule could read, in one call.
-func (f *facts) readLedger() error { return f.openBook().Read(f.program.needs.ledgerParts()) }
+func (f *facts) readLedger() error { return f.openBook().Read(f.ledgerParts()) }
 
-func (n need) ledgerParts() lockout.Parts {
+// ledgerParts returns what the rules read, and for a step what its outcome will need too.
+func (f *facts) ledgerParts() lockout.Parts {
+	n := f.program.needs &^ (needTries | needTriesFrom)
+	if n != f.program.needs { // a limit on texts must not make every password a write
+		for _, r := range f.program.rules {
+			if r.needs&(needTries|needTriesFrom) != 0 && r.canFireFor(f.req.Method) {
+				n |= r.needs
+			}
+		}
+	}
+	if f.isStep {
+		n |= needFailures | needFailedUsers | needDevices
+	}
 	return lockout.Parts{
-		Failures: n&needFailures != 0, FailedUsers: n&needFailedUsers != 0,
-		Devices: n&needDevices != 0, Habits: n&needHabits != 0,
+		Failures: n&needFailures != 0, FailedUsers: n&needFailedUsers != 0, Devices: n&needDevices != 0,
+		AllDevices: f.isStep, Habits: n&needHabits != 0, Tries: n&needTries != 0, TriesFrom: n&needTriesFrom != 0,
+		Site: n&needSite != 0,
 	}
 }
 
@@ -76,14 +94,47 @@ func (n need) ledgerParts() lockout.Parts {
 type bookSources struct{ f *facts }
 
 func (s bookSources) Apply(now time.Time, ops []ledger.Op) error {
-	if s.f.memoryLedger != nil {
-		s.f.memoryLedger.ApplyAtOnce(now, ops)
+	f := s.f
+	if f.memoryLedger != nil {
+		f.memoryLedger.ApplyAtOnce(now, ops)
 		return nil
 	}
-	return s.f.failure(SourceLedger, s.f.ledger.Apply(s.f.ctx, now, ops))
+	if f.joint == nil || !f.wantsHistory || f.historyFact.fetched || f.user.ID == "" || f.user.Normal != f.user.ID {
+		return f.failure(SourceLedger, f.ledger.Apply(f.ctx, now, ops))
+	}
+	entries, errs := f.joint.RecentAndApply(f.ctx, f.user.ID, now, ops)
+	f.historyFact = fact[[]Access]{entries, f.failure(SourceHistory, cmp.Or(errs.History, cleanEntries(entries))), true}
+	return f.failure(SourceLedger, errs.Ledger)
 }
 
 func (s bookSources) Past() (lockout.Past, error) {
 	past, err := s.f.history()
-	return lockout.Past{HasLogins: len(past) > 0, HasNetwork: hasNetwork(past, s.f.req.IP)}, err
+	if len(past) == 0 {
+		return lockout.Past{}, err
+	}
+	return lockout.Past{LastLogin: past[0].Time, HasNetwork: hasNetwork(past, s.f.req.IP)}, err
+}
+
+func (s bookSources) History() []history.Entry {
+	entries := make([]history.Entry, len(s.f.historyFact.value))
+	for i, access := range s.f.historyFact.value {
+		entries[i] = history.Entry(access)
+	}
+	return entries
+}
+
+func (s bookSources) SetHistory(entries []history.Entry) {
+	s.f.historyFact = fact[[]Access]{value: make([]Access, len(entries)), fetched: true}
+	for i, entry := range entries {
+		s.f.historyFact.value[i] = Access(entry)
+	}
+}
+
+func (s bookSources) DropHistory() { s.f.historyFact, s.f.loginRisk = fact[[]Access]{}, LoginRisk{} }
+
+func (s bookSources) Spare(reason error) error {
+	if f := s.f; !f.historyFact.fetched && f.memoryStore == nil {
+		f.historyFact = fact[[]Access]{err: f.failure(SourceHistory, reason), fetched: true}
+	}
+	return s.f.failure(SourceLedger, reason)
 }

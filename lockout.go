@@ -20,49 +20,65 @@ const (
 )
 
 // Failures is the [Condition] that the user has this many earlier failures in
-// the request's pool. It stops guessing. [Evaluator.RecordFailure] records them,
-// and an attempt that [Evaluator.Begin] has let start counts until it ends.
+// the request's pool. It stops guessing. [Evaluator.Try] and [Evaluator.RecordFailure]
+// record them, and while the ledger fails, each process counts by itself.
 //
 // Each of the user's known devices has a pool of its own. Other requests from
 // networks in the user's history share one, and all the rest share another. So a
-// stranger's guesses lock out strangers, and the owner still gets in.
+// stranger's guesses lock out strangers, and the owner still gets in. Each
+// [Method] has its own pools.
 type Failures struct {
 	AtLeast int           // from 1 to 1,000
 	Within  time.Duration // from a second to 400 days
 }
 
 func (t Failures) compile(c *compiler) *formula {
-	count := c.counter(t.AtLeast, t.Within)
-	count.InPool = true
+	count := c.counter(lockout.Failures, t.AtLeast, t.Within)
 	return c.leaf(check{
 		name:    "failures",
 		needs:   needIP | needFailures | needDevices,
 		counter: count,
 		claim:   countClaim(count, "failures"),
-		test: onLedger(func(f *facts, b *lockout.Book) truth {
-			reached, err := b.PoolReaches(count)
-			if err != nil {
-				return f.blame(err)
-			}
-			return logic.Of(reached)
-		}),
+		test:    onCount(count),
 		evidence: func(f *facts, _ truth) string {
-			if !f.book.HasFailures() {
+			failures := f.book.Count(count)
+			if failures == 0 {
 				return "no failures"
 			}
-			failures, pool := f.book.Failures(count)
-			from := [...]string{
-				lockout.Strangers: "unfamiliar networks", lockout.Familiar: "familiar networks", lockout.OwnDevice: "this device",
-			}
-			return fmt.Sprintf("%s from %s in %s", safetext.Plural(failures, "failure"), from[pool], safetext.Duration(count.Within))
+			return fmt.Sprintf("%s from %s in %s", safetext.Plural(failures, "failure"), poolInWords(f), safetext.Duration(count.Within))
 		},
 	})
+}
+
+func poolInWords(f *facts) string {
+	pool, _ := f.book.Pool()
+	return [...]string{
+		lockout.Strangers: "unfamiliar networks", lockout.Familiar: "familiar networks", lockout.OwnDevice: "this device",
+		lockout.Former: "revoked devices", lockout.Unverified: "devices that could not be looked up",
+	}[pool]
+}
+
+// onCount makes the test of a count. If the ledger fails, what this process has
+// counted can still show that the threshold is reached, but never that it is not.
+func onCount(count *lockout.Counter) func(*facts) truth {
+	return func(f *facts) truth {
+		ledgerErr := f.readLedger()
+		reached, err := f.book.Reaches(count)
+		switch {
+		case reached:
+			return yes
+		case ledgerErr != nil || err != nil:
+			return f.blame(cmp.Or(ledgerErr, err))
+		}
+		return no
+	}
 }
 
 // FailedUsers is the [Condition] that this many different users have failed
 // from the request's address, and have not logged in from it since. It stops
 // spraying. It is false for a known device, and for a user whose history holds
-// the address, so that an office or a carrier is not locked out.
+// the address, so that an office or a carrier is not locked out. A login excuses
+// the names that failed just before it, as mistyped ones, up to the threshold.
 type FailedUsers struct {
 	AtLeast int           // from 1 to 1,000
 	Within  time.Duration // from a second to 400 days
@@ -73,7 +89,7 @@ type FailedUsers struct {
 }
 
 func (t FailedUsers) compile(c *compiler) *formula {
-	count := c.counter(t.AtLeast, t.Within)
+	count := c.counter(lockout.FailedUsers, t.AtLeast, t.Within)
 	count.Width = lockout.Width{IPv4: cmp.Or(t.IPv4Prefix, lockout.NarrowestIPv4), IPv6: cmp.Or(t.IPv6Prefix, lockout.NarrowestIPv6)}
 	if w := count.Width; w.IPv4 < lockout.WidestIPv4 || w.IPv4 > lockout.NarrowestIPv4 {
 		c.faultf("the IPv4 prefix must be from %d to %d, not %d", lockout.WidestIPv4, lockout.NarrowestIPv4, w.IPv4)
@@ -88,8 +104,13 @@ func (t FailedUsers) compile(c *compiler) *formula {
 		needs:   needIP | needFailedUsers | needDevices,
 		counter: count,
 		claim:   claim,
-		test: onLedger(func(f *facts, b *lockout.Book) truth {
-			if b.FailedUsers(count) < count.AtLeast || b.KnowsDevice() {
+		test: func(f *facts) truth {
+			ledgerErr, b := f.readLedger(), &f.book
+			isBelow := b.Count(count) < count.AtLeast
+			if ledgerErr != nil && (isBelow || f.req.Device != "") {
+				return f.blame(ledgerErr)
+			}
+			if isBelow || b.KnowsDevice() {
 				return no
 			}
 			past, err := f.history()
@@ -98,9 +119,9 @@ func (t FailedUsers) compile(c *compiler) *formula {
 			}
 			isHere := func(a Access) bool { return address.SameSubscriber(f.req.IP, a.IP) }
 			return logic.Of(!slices.ContainsFunc(past, isHere))
-		}),
+		},
 		evidence: func(f *facts, result truth) string {
-			users := f.book.FailedUsers(count)
+			users := f.book.Count(count)
 			from := f.req.IP.String()
 			if network := count.Width.Around(f.req.IP); !network.IsSingleIP() {
 				from = network.Masked().String()
@@ -177,9 +198,12 @@ func unknownDevice(f *facts) string {
 	return "this device is new for this user"
 }
 
-// onLedger makes a test of what the ledger holds.
-func onLedger(test func(f *facts, b *lockout.Book) truth) func(*facts) truth {
+// onDevice makes a test of the user's devices, which is false without a token.
+func onDevice(test func(f *facts, b *lockout.Book) truth) func(*facts) truth {
 	return func(f *facts) truth {
+		if f.req.Device == "" {
+			return no
+		}
 		if err := f.readLedger(); err != nil {
 			return f.blame(err)
 		}
@@ -187,23 +211,12 @@ func onLedger(test func(f *facts, b *lockout.Book) truth) func(*facts) truth {
 	}
 }
 
-// onDevice is onLedger for a test that is false without a device token.
-func onDevice(test func(f *facts, b *lockout.Book) truth) func(*facts) truth {
-	withLedger := onLedger(test)
-	return func(f *facts) truth {
-		if f.req.Device == "" {
-			return no
-		}
-		return withLedger(f)
-	}
-}
-
-func (c *compiler) counter(atLeast int, within time.Duration) *lockout.Counter {
+func (c *compiler) counter(of lockout.Subject, atLeast int, within time.Duration) *lockout.Counter {
 	if atLeast < 1 || atLeast > mostCounted {
 		c.faultf("the count must be from 1 to %d, not %d", mostCounted, atLeast)
 	}
 	c.checkWindow(within)
-	return &lockout.Counter{AtLeast: atLeast, Within: within}
+	return &lockout.Counter{Of: of, AtLeast: atLeast, Within: within}
 }
 
 func countClaim(c *lockout.Counter, about string) prover.Claim {

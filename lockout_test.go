@@ -114,9 +114,7 @@ func TestParallelGuessesOverReplicasGetExactlyTheirTries(t *testing.T) {
 		running.Wait()
 		assert.EqualValues(t, 10, tries.Load(), name)
 		assert.LessOrEqual(t, ledger.calls.Load(), int64(2*1000+10), "nobody needs a third call to give a place back")
-		if name == "with a step up" {
-			assert.EqualValues(t, 3, withoutCode.Load())
-		}
+		assert.GreaterOrEqual(t, withoutCode.Load(), int64(3), "held places step nobody up")
 		activity, err := mustNew(t, Config{Policy: policy, Ledger: ledger, Now: func() time.Time { return noon }}).Activity(t.Context(), "ann")
 		require.NoError(t, err)
 		assert.Len(t, activity.Failures, 10)
@@ -202,9 +200,9 @@ func TestASuccessClearsOnlyItsOwnFailures(t *testing.T) {
 	assert.Equal(t, 4, guess(t, ev, 10, always(login("ann", fake.Oslo, 0))))
 }
 
-func TestTheAttackersOwnLoginDoesNotClearTheAddress(t *testing.T) {
+func TestASprayerWhoLogsInIsStoppedWithinTwiceTheThreshold(t *testing.T) {
 	ev := lockOut(t)
-	assert.Equal(t, 10, guess(t, ev, 50, func(n int) Request {
+	assert.Equal(t, 19, guess(t, ev, 50, func(n int) Request {
 		mustRecord(t, ev, login("mallory", fake.Oslo, 0))
 		return spray(fake.Oslo)(n)
 	}))
@@ -273,9 +271,10 @@ func TestUnlocking(t *testing.T) {
 	guess(t, ev, 10, spray(fake.Oslo))
 	require.NoError(t, ev.Unlock(t.Context(), `CORP\Ann`))
 	fake.Expect(t, ev, login("ann", fake.Paris, 0), StatusContinue)
-	fake.Expect(t, ev, login("ann", fake.Oslo, 0), StatusHardStop)
+	fake.Expect(t, ev, login("ann", fake.Oslo, 0), StatusContinue) // the ten wrong names may have been her own
+	fake.Expect(t, ev, login("cy", fake.Oslo, 0), StatusHardStop)
 	require.NoError(t, ev.UnlockAddress(t.Context(), wrappings(fake.Oslo)[1].IP()))
-	fake.Expect(t, ev, login("ann", fake.Oslo, 0), StatusContinue)
+	fake.Expect(t, ev, login("cy", fake.Oslo, 0), StatusContinue)
 	fake.Expect(t, ev, login("bob", fake.Oslo, 0), StatusHardStop)
 }
 

@@ -1,19 +1,25 @@
 package adaptauth
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"time"
 
+	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/attack"
 	"github.com/adaptauth/adaptauth/internal/habits"
 	"github.com/adaptauth/adaptauth/internal/history"
 	"github.com/adaptauth/adaptauth/internal/lockout"
-	"github.com/adaptauth/adaptauth/internal/useragent"
+	"github.com/adaptauth/adaptauth/ledger"
 )
 
 // Begin is [Evaluator.Evaluate] for a login that is about to have a password or
-// a code checked. If the login is allowed, Begin holds a place for it in the
-// count of [Failures], so that parallel guesses cannot outrun that, not even
-// over several replicas.
+// a code checked elsewhere. Where you can pass the check, use [Evaluator.Try].
+//
+// If the login is allowed, Begin holds a place for it in the count of [Failures],
+// so that parallel guesses cannot outrun that, not even over several replicas. If
+// all places are taken, it waits briefly for one.
 //
 // Follow it with [Evaluator.RecordFailure], [Evaluator.RecordAccess] or
 // [Evaluator.Release], on any replica; otherwise the place is freed after 30
@@ -23,24 +29,56 @@ func (e *Evaluator) Begin(ctx context.Context, req Request) (Decision, error) {
 	return e.evaluate(ctx, req, nil, true)
 }
 
-// holdPlace holds a place for a login that has been allowed, and decides it again,
-// since that may show that others came first, or that the ledger fails.
-func holdPlace(f *facts, d Decision) Decision {
-	if f.readLedger() != nil {
-		return d
+// patienceOf returns how long an attempt waits for a place while no other ends.
+// For a request that brings its own time, the others may be long past.
+func patienceOf(isLive bool) time.Duration {
+	if isLive {
+		return 3 * time.Second
 	}
-	place := f.book.Hold(func() bool { return wouldAllow(f) })
-	d = decide(f)
-	if !d.Allowed() {
-		f.book.GiveBack(place)
-	}
-	return d
+	return time.Second
 }
 
+// admit decides an attempt, and counts it if it is allowed.
+func admit(f *facts, terms lockout.Terms) Decision {
+	if f.ledger == nil || f.program.needs&needLedger == 0 && !f.isStep {
+		return decide(f)
+	}
+	f.wantsHistory, terms.Parts = true, f.ledgerParts()
+	j, book := &judge{f: f}, f.openBook()
+	book.Admit(f.ctx, j, terms)
+	if j.decision.NeedsCaptcha() {
+		book.NoteCaptcha(attack.TurnedBack)
+	} else if f.req.CaptchaPassed {
+		book.NoteCaptcha(attack.Solved)
+	}
+	return j.decision
+}
+
+// A judge is the policy, as the lock-out sees it.
+type judge struct {
+	f        *facts
+	decision Decision
+}
+
+func (j *judge) Decide() lockout.Verdict {
+	j.decision = decide(j.f)
+	switch {
+	case j.decision.Allowed():
+		return lockout.Allowed
+	case j.decision.RetryAfter > 0:
+		return lockout.Locked
+	}
+	return lockout.Refused
+}
+
+func (j *judge) WouldAllow() bool { return wouldAllow(j.f, j.f.req.CaptchaPassed) }
+
+func (j *judge) WouldAllowAPerson() bool { return wouldAllow(j.f, true) }
+
 // Release gives back the place that [Evaluator.Begin] held, and counts nothing.
-// Call it once, when the password was right and a second factor comes next.
-// Without it, a user who needed her last try for the password waits 30 seconds
-// to give her code. The errors are those of [Evaluator.RecordFailure].
+// Call it once, when the password was right and a second factor comes next, when
+// the check could not be made, or when a text or a mail has been sent.
+// The errors are those of [Evaluator.RecordFailure].
 func (e *Evaluator) Release(ctx context.Context, req Request) error {
 	f, err := e.newFacts(ctx, e.current.Load(), req, true)
 	if err != nil {
@@ -50,29 +88,55 @@ func (e *Evaluator) Release(ctx context.Context, req Request) error {
 	if f.program.needs&needFailures == 0 {
 		return nil
 	}
+	f.wantsHistory = true
+	defer e.reportAttack(f)
 	return f.openBook().Release()
+}
+
+// releasePlace gives back the place that this very call holds, if it still does.
+func releasePlace(f *facts) error {
+	if !f.book.HoldsPlace() {
+		return nil
+	}
+	return f.book.Release()
 }
 
 // RecordFailure counts a wrong password or code, or a name that nobody has.
 // Call it in the same way whether or not the user exists, so that the answers
 // do not tell. A failure after [Evaluator.Begin] takes the place that was held.
 //
-// The error is a [*RequestError], or a [*SourceError] if the ledger failed.
-// Each call counts, so do not repeat one. Without a ledger, only the observer
-// hears of it.
+// The error is a [*RequestError], or a [*SourceError] if the ledger failed, and
+// the failure counts in this process alone. Each call counts, so do not repeat
+// one. Without a ledger, only the observer hears of it.
 func (e *Evaluator) RecordFailure(ctx context.Context, req Request) error {
 	f, err := e.newFacts(ctx, e.current.Load(), req, true)
 	if err != nil {
 		return err
 	}
-	return e.changeLedger(f, EventFailure, (*lockout.Book).RecordFailure)
+	defer f.release()
+	f.wantsHistory, f.countsOnly = true, true
+	locked, err := e.recordFailure(f)
+	if locked {
+		lockout.TellLocked(ctx)
+	}
+	return err
+}
+
+func (e *Evaluator) recordFailure(f *facts) (locked bool, err error) {
+	var after lockout.Aftermath
+	err = e.changeLedger(f, EventFailure, func(b *lockout.Book) (err error) {
+		after, err = b.RecordFailure(f.ctx, &judge{f: f})
+		return err
+	})
+	e.reportAftermath(f, &after)
+	return after.Locked, err
 }
 
 // RecordAccess remembers a login: its address, its device and its habits. It
-// also clears the user's failures from the same address or device. Call it only
-// once the whole login, second factor included, has succeeded: whoever gets an
-// address into the history is no longer travelling from there. Do not call it
-// when a token or a session is refreshed.
+// also forgives the user's own failures. Call it only once the whole login, second
+// factor included, has succeeded: whoever gets an address into the history is no
+// longer travelling from there. Do not call it when a token or a session is
+// refreshed. Unlike [Evaluator.Try], it adopts whatever device token it is given.
 //
 // The error is a [*RequestError], or a [*SourceError] if a store failed.
 // It is safe to try again.
@@ -81,27 +145,72 @@ func (e *Evaluator) RecordAccess(ctx context.Context, req Request) error {
 	if err != nil {
 		return err
 	}
-	return e.change(f, EventAccess, recordAccess)
+	defer f.release()
+	if f.req.UserID == "" {
+		return errNobody()
+	}
+	f.wantsHistory = true
+	return e.change(f, EventAccess, func(f *facts) error {
+		if recordsInLedger(f) {
+			_ = f.openBook().ReadForSuccess() // recordLogin reports it
+		}
+		_, err := recordLogin(f, successOf(f))
+		return err
+	})
 }
 
-func recordAccess(f *facts) error {
+func recordsInLedger(f *facts) bool {
+	return f.ledger != nil && (f.isStep || f.program.needs&needLedger != 0 || f.req.Device != "" || f.req.UserAgent != "")
+}
+
+// recordLogin writes to both stores, once the ledger has been read. It reports whether the ledger took it.
+func recordLogin(f *facts, success lockout.Success) (inLedger bool, err error) {
 	access := Access{IP: f.req.IP, Time: f.req.Time.Truncate(time.Microsecond).UTC()}
-	for _, id := range storedIDs(f.user) {
-		if err := recordInHistory(f, id, access); err != nil {
-			return f.failure(SourceHistory, err)
+	if !recordsInLedger(f) {
+		return false, recordInHistory(f, inItsPlace(f, access))
+	}
+	book := f.openBook()
+	newHabits := habits.Remember(book.HabitsKey(), history.Entry(access), f.agents.Parse(f.req.UserAgent), f.retention)
+	ops := book.PrepareSuccess(success, f.retention, newHabits)
+	access = inItsPlace(f, access)
+	if f.joint == nil || book.Err() != nil || f.user.Normal != f.user.ID || len(unservedBaselines(f)) > 0 {
+		historyErr := recordInHistory(f, access)
+		ledgerErr := book.Commit(ops, bookSources{f}.Apply)
+		return ledgerErr == nil, cmp.Or(historyErr, ledgerErr)
+	}
+	var historyErr error
+	ledgerErr := book.Commit(ops, func(now time.Time, ops []ledger.Op) error {
+		errs := f.joint.RecordAndApply(f.ctx, f.user.ID, access, now, ops)
+		historyErr = f.failure(SourceHistory, errs.History)
+		return f.failure(SourceLedger, errs.Ledger)
+	})
+	return ledgerErr == nil, cmp.Or(historyErr, ledgerErr)
+}
+
+// inItsPlace renews the entry that an IPv6 subscriber already has. Devices take
+// new addresses daily, which would otherwise push every other place out of the history.
+func inItsPlace(f *facts, access Access) Access {
+	if access.IP.Is6() {
+		past, _ := f.history() // if it cannot be read, recording will say what is wrong
+		if at := slices.IndexFunc(past, func(a Access) bool { return address.SameSubscriber(a.IP, access.IP) }); at >= 0 {
+			access.IP = past[at].IP
 		}
 	}
-	usesLedger := f.program.needs&needLedger != 0 || f.req.Device != "" || f.req.UserAgent != ""
-	if f.ledger == nil || !usesLedger {
-		return nil
-	}
-	book, agent := f.openBook(), f.agents.Parse(f.req.UserAgent)
-	newHabits := habits.Remember(book.HabitsKey(), history.Entry(access), agent, f.retention)
-	return book.RecordSuccess(successOf(&f.req, agent), f.retention, newHabits)
+	return access
 }
 
-func successOf(req *Request, agent useragent.Agent) lockout.Success {
+// recordConfirmation forgives the user's own mistakes, and records no login.
+func recordConfirmation(f *facts) error {
+	if !f.book.HoldsPlace() {
+		return nil
+	}
+	return f.book.RecordConfirmation(f.req.SecondFactor)
+}
+
+func successOf(f *facts) lockout.Success {
+	agent := f.agents.Parse(f.req.UserAgent)
 	return lockout.Success{
-		SecondFactor: req.SecondFactor, Browser: agent.Browser, System: agent.System, Application: req.Application,
+		SecondFactor: f.req.SecondFactor, Trust: f.req.SecondFactor,
+		Browser: agent.Browser, System: agent.System, Application: f.req.Application,
 	}
 }

@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"slices"
 	"time"
 
+	"github.com/adaptauth/adaptauth/internal/attack"
 	"github.com/adaptauth/adaptauth/internal/lockout"
 )
 
@@ -35,8 +35,8 @@ func Observers(observers ...Observer) Observer {
 type Event struct {
 	Kind     EventKind
 	Request  Request  // normalised, with its time filled in
-	Decision Decision // set for EventDecision
-	Attempt  bool     // the decision is that of Begin
+	Decision Decision // set for EventDecision, and for EventLock and EventBlock to the refusal that starts
+	Attempt  bool     // the decision is that of Try or Begin
 	Duration time.Duration
 
 	// Failures holds every source that failed, even where only a report-only
@@ -50,13 +50,71 @@ type EventKind string
 
 // The kinds of event.
 const (
-	EventDecision EventKind = "decision" // Evaluate, Begin or Explain
-	EventAccess   EventKind = "access"   // RecordAccess
+	EventDecision EventKind = "decision" // Try, Begin, Evaluate or Explain
+	EventAccess   EventKind = "access"   // a whole login, in Try or RecordAccess
 	EventForget   EventKind = "forget"   // Forget
-	EventFailure  EventKind = "failure"  // RecordFailure
+	EventFailure  EventKind = "failure"  // a wrong answer, in Try or RecordFailure
 	EventUnlock   EventKind = "unlock"   // Unlock, or UnlockAddress with no user ID
 	EventRevoke   EventKind = "revoke"   // RevokeDevice or RevokeDevices
 )
+
+// These come once, on one replica, however many attempts are under way. While the
+// ledger fails, each replica reports by its own count.
+const (
+	EventLock        EventKind = "lock"         // the request's failure has locked its pool
+	EventBlock       EventKind = "block"        // it has had its address blocked
+	EventAttackStart EventKind = "attack_start" // see UnderAttack; the request has only a time
+	EventAttackEnd   EventKind = "attack_end"   // told at the first login or failure after it
+)
+
+func (e *Evaluator) reportDecision(f *facts, d Decision, isAttempt bool, start time.Time) {
+	if e.observer != nil {
+		e.observer(f.ctx, Event{
+			Kind: EventDecision, Request: f.req, Decision: d, Attempt: isAttempt,
+			Failures: f.failures, Duration: time.Since(start),
+		})
+		e.reportAttack(f)
+	}
+}
+
+func (e *Evaluator) reportAttack(f *facts) {
+	if change := f.book.TakeChange(); change != attack.NoChange && e.observer != nil {
+		kind := EventAttackEnd
+		if change == attack.Started {
+			kind = EventAttackStart
+		}
+		e.observer(f.ctx, Event{Kind: kind, Request: Request{Time: f.req.Time}})
+	}
+}
+
+func (e *Evaluator) reportAftermath(f *facts, after *lockout.Aftermath) {
+	if e.observer == nil {
+		return
+	}
+	if after.Locked {
+		req := f.req
+		f.req.CaptchaPassed = true
+		refusal := decide(f)
+		f.req = req
+		e.observer(f.ctx, Event{Kind: EventLock, Request: f.req, Decision: refusal})
+	}
+	// A block is of others at the address, so no decision on this request would show it.
+	for _, r := range f.program.rules {
+		for _, count := range after.Reached {
+			if r.blocksBy(count) && r.runsAt(f.req.Time) && r.canFireFor(f.req.Method) {
+				refusal := r.then.Decision
+				refusal.RetryAfter = f.book.ReachedFor(count)
+				e.observer(f.ctx, Event{Kind: EventBlock, Request: f.req, Decision: refusal})
+				return
+			}
+		}
+	}
+}
+
+func (r *rule) blocksBy(count *lockout.Counter) bool {
+	counts := func(c *check, negated bool) bool { return c.counter == count && !negated }
+	return !r.reportOnly && r.then.turnsAway() && r.action != Captcha && r.when.Has(counts)
+}
 
 // A SourceError is the failure of something that an [Evaluator] depends on.
 type SourceError struct {
@@ -86,73 +144,3 @@ const (
 	SourceLedger    Source = "ledger"
 	SourceFunc      Source = "func" // a condition made by Func
 )
-
-// AuditLog returns an [Observer] that writes one record for each event, with
-// the event's kind as its message: at level Warn if a source failed, and
-// otherwise at Info. The records hold user IDs, addresses and user agents,
-// and for a device token only its [DeviceID].
-func AuditLog(logger *slog.Logger) Observer {
-	return func(ctx context.Context, event Event) {
-		level := slog.LevelInfo
-		if len(event.Failures) > 0 {
-			level = slog.LevelWarn
-		}
-		if logger.Enabled(ctx, level) {
-			logger.LogAttrs(ctx, level, string(event.Kind), auditAttrs(event)...)
-		}
-	}
-}
-
-func auditAttrs(event Event) []slog.Attr {
-	attrs := appendRequestAttrs(make([]slog.Attr, 0, 12), &event.Request)
-	if event.Kind == EventDecision {
-		attrs = appendDecisionAttrs(attrs, &event.Decision)
-	}
-	if event.Attempt {
-		attrs = append(attrs, slog.Bool("attempt", true))
-	}
-	var cause error
-	for _, failure := range event.Failures {
-		cause = errors.Join(cause, failure)
-	}
-	if cause != nil {
-		attrs = append(attrs, slog.String("cause", cause.Error()))
-	}
-	return append(attrs, slog.Duration("duration", event.Duration))
-}
-
-func appendRequestAttrs(attrs []slog.Attr, req *Request) []slog.Attr {
-	appendText := func(key, value string) {
-		if value != "" {
-			attrs = append(attrs, slog.String(key, value))
-		}
-	}
-	appendText("user", req.UserID)
-	if req.IP.IsValid() {
-		appendText("ip", req.IP.String())
-	}
-	appendText("user_agent", req.UserAgent)
-	if req.Device != "" {
-		appendText("device", lockout.DeviceID(req.UserID, req.Device))
-	}
-	appendText("application", req.Application)
-	if req.SecondFactor {
-		attrs = append(attrs, slog.Bool("second_factor", true))
-	}
-	return attrs
-}
-
-func appendDecisionAttrs(attrs []slog.Attr, d *Decision) []slog.Attr {
-	attrs = append(attrs,
-		slog.String("status", string(d.Status)), slog.String("rule", d.Rule), slog.Bool("degraded", d.Degraded))
-	if len(d.Reported) > 0 {
-		attrs = append(attrs, slog.Any("reported", d.Reported))
-	}
-	if d.RetryAfter > 0 {
-		attrs = append(attrs, slog.Float64("retry_after", d.RetryAfter.Seconds()))
-	}
-	if _, known := d.LoginRisk.Value(); known {
-		attrs = append(attrs, slog.Any("login_risk", d.LoginRisk))
-	}
-	return attrs
-}

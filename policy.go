@@ -27,6 +27,9 @@ type Policy struct {
 	Workflow Workflow // required
 	Rules    []Rule
 
+	// Facts declares the [Facts] that requests may bring, and rules may test.
+	Facts map[FactName]FactType
+
 	// Otherwise decides when no rule fires. The default is [Continue].
 	Otherwise Action
 
@@ -133,6 +136,7 @@ func policyError(lists ...[]Problem) error {
 
 // Warnings lists what is legal in a policy but probably not meant: a rule that
 // can never fire or has lapsed, a lowering rule above a hard stop or a lock-out,
+// a rule that turns everybody away in an attack,
 // a country allow list that locks out private addresses, a prefix with host bits
 // set, a name with stray quotes, and a redirect URL or OnError that is never
 // used. It does not find every such case. A policy that does not validate has
@@ -184,6 +188,7 @@ func (p Policy) warnings(c compiler, now time.Time) (warnings []Problem) {
 			warnings = append(warnings, r.problem("lapsed at %s, and no longer runs", r.until.Format(time.RFC3339)))
 			continue
 		}
+		warnings = append(warnings, stopsEverybody(r)...)
 		dead := neverFires(proofs, r, program.rules[:i])
 		warnings = append(warnings, dead...)
 		if len(dead) == 0 {
@@ -202,7 +207,8 @@ func neverFires(proofs *prover.Prover[*check], r *rule, above []*rule) []Problem
 	}
 	isNegated := func(_ *check, negated bool) bool { return negated }
 	for _, earlier := range above {
-		if earlier.reportOnly || earlier.isTemporary() || !proofs.Implies(r.when, earlier.when) {
+		isPassedOver := earlier.action == Captcha && r.action != Captcha
+		if earlier.reportOnly || earlier.isTemporary() || isPassedOver || !proofs.Implies(r.when, earlier.when) {
 			continue
 		}
 		// Under Not, an unknown fact passes a lowering rule by and fires a raising one.

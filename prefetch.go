@@ -63,7 +63,7 @@ func (h *headStart) lookAhead(f *facts) {
 		h.hintAtPlaces(f)
 		return
 	}
-	reads := f.openBook().Plan(f.program.needs.ledgerParts())
+	reads := f.openBook().Plan(f.ledgerParts())
 	h.ledger.PrefetchKeys(reads)
 	h.hintAtPlaces(f)
 	h.ledger.PrefetchMembers(reads)

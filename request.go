@@ -4,19 +4,15 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
-	"slices"
 	"strings"
 	"time"
+	"unicode"
 	"unicode/utf8"
 
-	"go4.org/netipx"
-
 	"github.com/adaptauth/adaptauth/internal/address"
-	"github.com/adaptauth/adaptauth/internal/logic"
 	"github.com/adaptauth/adaptauth/internal/naming"
-	"github.com/adaptauth/adaptauth/internal/prover"
 	"github.com/adaptauth/adaptauth/internal/safetext"
-	"github.com/adaptauth/adaptauth/internal/timespan"
+	"github.com/adaptauth/adaptauth/internal/token"
 )
 
 // Every store can hold these years to the microsecond.
@@ -25,11 +21,13 @@ var (
 	latestTime   = time.Date(2200, time.January, 1, 0, 0, 0, 0, time.UTC)
 )
 
-const maxUserAgent, maxDevice, maxApplication = 512, 1024, 512
+const maxUserAgent, maxDevice, maxApplication, maxGuess = 512, 1024, 512, 64
 
-// A Request is one login.
+// A Request is one step of a login.
 type Request struct {
-	// UserID is up to 1 KiB of UTF-8, with no control characters. It is required.
+	// UserID is up to 1 KiB of UTF-8, with no control characters. It is required,
+	// but for a method whose user may not be known yet, as a passkey's is not: any
+	// other than a password or a code. Such attempts are counted by their address.
 	UserID string
 
 	// IP is the client's address. It is required if any rule reads it, and to
@@ -45,17 +43,32 @@ type Request struct {
 	// UserAgent is the client's User-Agent header. It is cut at 512 bytes.
 	UserAgent string
 
-	// Device is a random token of up to 1 KiB that the client keeps in a cookie or
-	// a keychain, and never a fingerprint. Whoever has it is taken for that device,
-	// so treat it as a secret. Package httplogin looks after such a cookie.
+	// Device is the token that the client keeps in a cookie or a keychain: the last
+	// [Result.Token], or a random one of your own of up to 1 KiB, and never a
+	// fingerprint. Whoever has it is taken for that device, so treat it as a
+	// secret. A placeholder such as "null" or "0" is no token.
 	Device string
 
 	// Application names what is being logged in to, in up to 512 bytes.
 	Application string
 
-	// SecondFactor tells [Evaluator.RecordAccess] that this login passed a second
-	// factor, which makes its device trusted.
+	// SecondFactor says that this step is, or that this login passed, a second factor.
+	// [Evaluator.RecordAccess] then trusts its device; [Evaluator.Try] only with [Step.Remember].
 	SecondFactor bool
+
+	// Method is what is being proved. Empty means a password.
+	Method Method
+
+	// Guess is up to 64 bytes that are equal for equal wrong passwords, and differ
+	// for others, so that a repeated one counts once. [Evaluator.Try] makes it from
+	// [Step.Password]. Never put the password here. Other methods ignore it.
+	Guess string
+
+	// CaptchaPassed says that you have verified a CAPTCHA that came with this attempt.
+	CaptchaPassed bool
+
+	// Facts, if not nil, are your own.
+	Facts *Facts
 }
 
 // A RequestError says why a [Request] was refused. Nothing was decided or stored.
@@ -79,7 +92,12 @@ const (
 	FieldProfile     RequestField = "profile"
 	FieldDevice      RequestField = "device"
 	FieldApplication RequestField = "application"
+	FieldMethod      RequestField = "method"
+	FieldGuess       RequestField = "guess"
+	FieldFacts       RequestField = "facts"
 )
+
+func errNobody() error { return &RequestError{FieldUserID, "is empty, and a login needs one"} }
 
 // NormalizeID is the default for [Config.Normalize]. It folds letter case,
 // applies Unicode form NFKC and trims outer spaces, so that "Bob", "BOB" and
@@ -99,6 +117,9 @@ func storedIDs(user naming.User) []string {
 // newFacts checks a request, and puts it in the form that rules, sources and observers see.
 func (e *Evaluator) newFacts(ctx context.Context, s *setup, req Request, needsIP bool) (*facts, error) {
 	user, err := s.scheme.User(req.UserID)
+	if req.UserID == "" && req.Method.canNameNobody() {
+		user, err = naming.User{}, nil
+	}
 	if err != nil {
 		return nil, &RequestError{FieldUserID, err.Error()}
 	}
@@ -108,11 +129,19 @@ func (e *Evaluator) newFacts(ctx context.Context, s *setup, req Request, needsIP
 	if err := req.check(needsIP); err != nil {
 		return nil, err
 	}
+	if req.Facts != nil {
+		if err := req.Facts.check(s); err != nil {
+			return nil, &RequestError{FieldFacts, err.Error()}
+		}
+	}
 	f, _ := factsPool.Get().(*facts)
 	f.setup, f.ctx, f.req, f.user = s, ctx, req, user
 	f.req.UserID = user.ID
 	f.req.UserAgent = strings.TrimSpace(safetext.Cut(req.UserAgent, maxUserAgent))
-	f.req.Device = strings.TrimSpace(req.Device)
+	f.req.Device = token.Pick(req.UserID, strings.TrimSpace(req.Device))
+	if req.Guess != "" && (!req.Method.isPassword() || token.IsPlaceholder(req.Guess)) {
+		f.req.Guess = "" // a placeholder would make all guesses one
+	}
 	f.req.Application = strings.TrimSpace(req.Application)
 	f.req.IP = address.Client(req.IP)
 	if given := address.Clean(req.IP); given != f.req.IP {
@@ -132,7 +161,16 @@ func (e *Evaluator) storedFacts(ctx context.Context, userID string) (*facts, err
 }
 
 func (req *Request) check(needsIP bool) error {
+	if req.Method != "" {
+		if err := naming.CheckWord(string(req.Method)); err != nil {
+			return &RequestError{FieldMethod, err.Error()}
+		}
+	}
 	switch {
+	case len(req.Guess) > maxGuess:
+		return &RequestError{FieldGuess, fmt.Sprintf("is longer than %d bytes", maxGuess)}
+	case req.Guess != "" && (!utf8.ValidString(req.Guess) || strings.ContainsFunc(req.Guess, unicode.IsControl)):
+		return &RequestError{FieldGuess, "is not UTF-8 without control characters"}
 	case needsIP && !req.IP.IsValid():
 		return &RequestError{FieldIP, "is missing"}
 	case req.Time.Before(earliestTime) || !req.Time.Before(latestTime):
@@ -150,119 +188,4 @@ func (req *Request) check(needsIP bool) error {
 		return &RequestError{FieldProfile, err.Error()}
 	}
 	return nil
-}
-
-// IP is true for these addresses. Each entry is an address, a prefix
-// ("10.0.0.0/8"), a range ("192.0.2.1-192.0.2.99") or a comma list of them.
-// A NAT64, 6to4 or Teredo address matches both as it is and as the public IPv4
-// address that it wraps.
-func IP(entries ...string) Condition {
-	return declaration(func(c *compiler) check {
-		c.checkNotEmpty("address", len(entries))
-		addresses := c.addresses(entries)
-		startsPrivate := func(r netipx.IPRange) bool { return address.IsPrivate(r.From()) }
-		return check{
-			name:      "ip",
-			needs:     needIP,
-			claim:     prover.Claim{About: "address", Addresses: addresses, Single: !address.HasWrapped(addresses)},
-			coversLAN: slices.ContainsFunc(addresses.Ranges(), startsPrivate),
-			test:      func(f *facts) truth { return logic.Of(f.isFrom(addresses)) },
-			evidence: func(f *facts, result truth) string {
-				if f.wrappedIP.IsValid() {
-					return fmt.Sprintf("%s, which wraps %s, %s", f.wrappedIP, f.req.IP, isListed(result))
-				}
-				return fmt.Sprintf("%s %s", f.req.IP, isListed(result))
-			},
-		}
-	})
-}
-
-// PrivateIP is true for RFC 1918, loopback, link-local and unspecified
-// addresses, 100.64.0.0/10 and fc00::/7. These are never looked up in a feed,
-// or in a geolocation source unless that asks for them. Documentation ranges
-// count as public.
-func PrivateIP() Condition {
-	return declaration(func(c *compiler) check {
-		denies := prover.HasThreat
-		if !c.privateHasPlace {
-			denies |= prover.HasPlace
-		}
-		return check{
-			name:      "private_ip",
-			needs:     needIP,
-			claim:     prover.Claim{About: "private", Denies: denies},
-			coversLAN: true,
-			test:      func(f *facts) truth { return logic.Of(address.IsPrivate(f.req.IP)) },
-			evidence: func(f *facts, result truth) string {
-				if result == yes {
-					return fmt.Sprintf("%s is private", f.req.IP)
-				}
-				return fmt.Sprintf("%s is public", f.req.IP)
-			},
-		}
-	})
-}
-
-// Application is true if the request names one of these, in any letter case.
-// It is unknown if the request names none.
-func Application(names ...string) Condition {
-	return declaration(func(c *compiler) check {
-		applications := c.names("application", names, anySpelling)
-		return check{
-			name:  "application",
-			claim: prover.Claim{About: "application", OneOf: applications, Single: true},
-			test: func(f *facts) truth {
-				if f.req.Application == "" {
-					return unknown
-				}
-				return logic.Of(anySpelling.In(applications, f.req.Application))
-			},
-			evidence: func(f *facts, result truth) string {
-				if result == unknown {
-					return "the request names no application"
-				}
-				return fmt.Sprintf("application %s %s", safetext.Quote(f.req.Application), isListed(result))
-			},
-		}
-	})
-}
-
-// LocalTime is the [Condition] that a login falls on these days and in these
-// hours, by the wall clock of a time zone.
-type LocalTime struct {
-	// Days empty means every day. Hours that run past midnight belong to the day on which they start.
-	Days []time.Weekday
-
-	// Hours is a span such as "08:00-18:00" or "22:00-06:00", which includes its
-	// start and not its end. Empty means all day.
-	Hours string
-
-	// Zone is required: see [time.LoadLocation].
-	Zone *time.Location
-}
-
-func (t LocalTime) compile(c *compiler) *formula {
-	days, zone := slices.Clone(t.Days), t.Zone
-	hours, err := timespan.ParseHours(t.Hours)
-	c.check(err)
-	if len(days) == 0 && t.Hours == "" {
-		c.faultf("the time needs days, hours or both")
-	}
-	if slices.ContainsFunc(days, func(day time.Weekday) bool { return day < time.Sunday || day > time.Saturday }) {
-		c.faultf("a day is not from time.Sunday to time.Saturday")
-	}
-	if zone == nil {
-		c.faultf("the time needs a zone, such as Europe/London")
-	}
-	return c.leaf(check{
-		name:  "time",
-		claim: prover.Claim{About: fmt.Sprint("time", days, hours, zone)},
-		test: func(f *facts) truth {
-			day, within := hours.Contain(f.req.Time.In(zone))
-			return logic.Of(within && (len(days) == 0 || slices.Contains(days, day)))
-		},
-		evidence: func(f *facts, _ truth) string {
-			return fmt.Sprintf("it is %s in %s", f.req.Time.In(zone).Format("Monday 15:04"), zone)
-		},
-	})
 }

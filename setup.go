@@ -4,10 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/absent"
 	"github.com/adaptauth/adaptauth/internal/history"
+	"github.com/adaptauth/adaptauth/internal/joint"
+	"github.com/adaptauth/adaptauth/internal/lockout"
 	"github.com/adaptauth/adaptauth/internal/memory"
 	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/useragent"
@@ -27,7 +30,13 @@ type setup struct {
 
 	headStart headStart
 
+	// onceDeclared are the facts of every policy so far. A policy that drops one
+	// must not have every login refused, while the program still sends it.
+	onceDeclared map[FactName]bool
+
 	ledger    Ledger // nil if there is none
+	keeper    *lockout.Keeper
+	joint     joint.Calls[Access, LedgerOp] // nil unless one round trip can reach both the history and the ledger
 	retention time.Duration
 	agents    *useragent.Cache
 	model     Model
@@ -43,6 +52,8 @@ type setup struct {
 
 // longestRetention keeps every expiry within the years that stores can hold.
 const longestRetention = 50 * 365 * 24 * time.Hour
+
+const leastGuessKey = 16
 
 // What a source is taken to cover if it does not say.
 var (
@@ -60,6 +71,8 @@ func newSetup(cfg Config) (*setup, error) {
 		return nil, errors.New("Config.History holds a nil pointer")
 	case cfg.Ledger != nil && absent.Is(cfg.Ledger):
 		return nil, errors.New("Config.Ledger holds a nil pointer")
+	case len(cfg.GuessKey) > 0 && len(cfg.GuessKey) < leastGuessKey:
+		return nil, fmt.Errorf("Config.GuessKey must have at least %d bytes, not %d", leastGuessKey, len(cfg.GuessKey))
 	case cfg.LedgerRetention != 0 && (cfg.LedgerRetention < time.Second || cfg.LedgerRetention > longestRetention):
 		return nil, fmt.Errorf("Config.LedgerRetention must be from a second to 50 years, not %v", cfg.LedgerRetention)
 	}
@@ -80,7 +93,20 @@ func newSetup(cfg Config) (*setup, error) {
 	case *memory.Store[Access]:
 		s.memoryLedger = l.Ledger
 	}
+	_, isImmediate := s.ledger.(lockout.Immediate)
+	s.keeper = lockout.NewKeeper(isImmediate || s.memoryLedger != nil || s.ledger == nil)
+	s.joint = joint.Of[Access, LedgerOp](s.store, s.ledger)
 	return s, nil
+}
+
+func (s *setup) setPolicy(policy Policy) {
+	s.program = (&compiler{scheme: s.scheme}).compile(policy)
+	declared := map[FactName]bool{}
+	maps.Copy(declared, s.onceDeclared)
+	for name := range policy.Facts {
+		declared[name] = true
+	}
+	s.onceDeclared = declared
 }
 
 func (s *setup) setGeo(geo GeoResolver) {
@@ -108,7 +134,7 @@ func (s *setup) setDirectory(directory Directory) (err error) {
 }
 
 // A need is a set of things that a condition reads.
-type need uint16
+type need uint32
 
 const (
 	needIP need = 1 << iota
@@ -125,8 +151,11 @@ const (
 	needFailedUsers
 	needDevices
 	needHabits
+	needTries
+	needTriesFrom
+	needSite
 
-	needLedger = needFailures | needFailedUsers | needDevices | needHabits
+	needLedger = needFailures | needFailedUsers | needDevices | needHabits | needTries | needTriesFrom | needSite
 	needGeo    = needCountry | needRegion | needCoordinates | needASN
 )
 

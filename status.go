@@ -10,12 +10,13 @@ import (
 type Action string
 
 // The actions, from laxest to strictest. The first three lower the bar for a
-// login, [Continue] because it skips the rules below. The last three raise it.
+// login, [Continue] because it skips the rules below. The others raise it.
 const (
 	PostAuth Action = "post_auth" // let the user through
 	StepDown Action = "step_down" // skip the second factor
 	Continue Action = "continue"  // follow the workflow
 	StepUp   Action = "step_up"   // ask for a second factor
+	Captcha  Action = "captcha"   // ask for a CAPTCHA first: see [Decision.NeedsCaptcha]
 	Redirect Action = "redirect"  // send the user to another URL
 	HardStop Action = "hard_stop" // refuse the login
 )
@@ -23,23 +24,26 @@ const (
 // A Status is the outcome of a [Decision], in SecureAuth's words.
 type Status string
 
-// There is one status for each [Action], and one for a disabled [Policy].
+// There is a status for each [Action], and one for a disabled [Policy].
 const (
 	StatusAuthenticated Status = "Authenticated" // from PostAuth
 	StatusSkipTwoFactor Status = "SkipTwoFactor" // from StepDown
 	StatusContinue      Status = "Continue"      // from Continue
 	StatusTwoFactor     Status = "TwoFactor"     // from StepUp
 	StatusRedirect      Status = "IPRedirect"    // from Redirect
-	StatusHardStop      Status = "HardStop"      // from HardStop
+	StatusHardStop      Status = "HardStop"      // from HardStop, and from Captcha
 	StatusDisabled      Status = "disabled"      // no rule ran: follow the workflow
 )
 
-// Both lists run from laxest to strictest, side by side.
 var (
-	actions  = []Action{PostAuth, StepDown, Continue, StepUp, Redirect, HardStop}
+	actions  = []Action{PostAuth, StepDown, Continue, StepUp, Captcha, Redirect, HardStop} // from laxest to strictest
 	statuses = []Status{
 		StatusAuthenticated, StatusSkipTwoFactor, StatusContinue, StatusTwoFactor, StatusRedirect, StatusHardStop,
 		StatusDisabled,
+	}
+	statusOf = map[Action]Status{
+		PostAuth: StatusAuthenticated, StepDown: StatusSkipTwoFactor, Continue: StatusContinue, StepUp: StatusTwoFactor,
+		Captcha: StatusHardStop, Redirect: StatusRedirect, HardStop: StatusHardStop,
 	}
 )
 

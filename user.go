@@ -25,8 +25,16 @@ func User(ids ...string) Condition {
 		return check{
 			name:  "user",
 			claim: prover.Claim{About: "user", OneOf: users, Single: true},
-			test:  func(f *facts) truth { return logic.Of(users[f.req.UserID]) },
+			test: func(f *facts) truth {
+				if f.req.UserID == "" {
+					return unknown
+				}
+				return logic.Of(users[f.req.UserID])
+			},
 			evidence: func(f *facts, result truth) string {
+				if result == unknown {
+					return "the request names no user"
+				}
 				return fmt.Sprintf("user %q %s", f.req.UserID, isListed(result))
 			},
 		}

@@ -1,100 +1,21 @@
 package httplogin
 
 import (
-	"crypto/hmac"
-	"crypto/rand"
-	"crypto/sha256"
-	"encoding/base64"
 	"net/http"
 	"net/netip"
 	"net/url"
-	"slices"
 	"strings"
+
+	"github.com/adaptauth/adaptauth/internal/token"
 )
 
-// The cookie's value is tokens with dots between them, the latest user's first.
-// A token is, in base64url, 16 random bytes and a tag: the first 8 bytes of the
-// HMAC-SHA256 of the user's ID under those 16. The tag only finds a user's token
-// without spelling out the name. Anybody can make one, and it proves nothing.
-//
-// The ID is not normalised. Many services let "Ann" register beside "ann", and
-// her second factor must not earn a device for the other's account.
-//
-// Browsers keep these cookies for a long time, so a change must still read this form.
+// The cookie's value is what [adaptauth.Result.Token] returns.
 const (
-	randomBytes = 16
-	tagBytes    = 8
-	tokenLength = (randomBytes + tagBytes) / 3 * 4
-	maxTokens   = 10
-
 	hostPrefix    = "__Host-"
 	cookieSeconds = 400 * 24 * 60 * 60 // the most that browsers allow, and that a rule can trust a device for
 )
 
-func newToken(userID string) string {
-	random := make([]byte, randomBytes)
-	rand.Read(random)
-	return tokenFor(userID, random)
-}
-
-func tokenFor(userID string, random []byte) string {
-	mac := hmac.New(sha256.New, random)
-	mac.Write([]byte(userID))
-	return base64.RawURLEncoding.EncodeToString(slices.Concat(random, mac.Sum(nil)[:tagBytes]))
-}
-
-// randomPart returns nil for text that is no token.
-func randomPart(token string) []byte {
-	if len(token) != tokenLength {
-		return nil
-	}
-	decoded, err := base64.RawURLEncoding.DecodeString(token)
-	if err != nil || len(decoded) != randomBytes+tagBytes {
-		return nil
-	}
-	return decoded[:randomBytes]
-}
-
-func belongsTo(userID, token string) bool { return token == tokenFor(userID, randomPart(token)) }
-
-// tokens are those of one browser.
-type tokens []string
-
-// parseTokens leaves out whatever is not a token, and all beyond the limit.
-func parseTokens(value string) tokens {
-	var all tokens
-	for token := range strings.SplitSeq(value, ".") {
-		if len(all) < maxTokens && randomPart(token) != nil {
-			all = append(all, token)
-		}
-	}
-	return all
-}
-
-func (all tokens) String() string { return strings.Join(all, ".") }
-
-// of returns a user's token, or "".
-func (all tokens) of(userID string) string {
-	for _, token := range all {
-		if belongsTo(userID, token) {
-			return token
-		}
-	}
-	return ""
-}
-
-// with puts a user's token first, in place of any other of that user's.
-func (all tokens) with(userID, token string) tokens {
-	result := tokens{token}
-	for _, other := range all {
-		if len(result) < maxTokens && !belongsTo(userID, other) {
-			result = append(result, other)
-		}
-	}
-	return result
-}
-
-func (g *Guard) readCookie(r *http.Request) tokens {
+func (g *Guard) readCookie(r *http.Request) string {
 	secure, plain := hostPrefix+g.cfg.CookieName, g.cfg.CookieName
 	names := []string{secure}
 	switch {
@@ -105,20 +26,20 @@ func (g *Guard) readCookie(r *http.Request) tokens {
 	}
 	for _, name := range names {
 		if cookie, err := r.Cookie(name); err == nil {
-			return parseTokens(cookie.Value)
+			return token.Parse(cookie.Value).String()
 		}
 	}
-	return nil
+	return ""
 }
 
-func (g *Guard) setCookie(w http.ResponseWriter, r *http.Request, all tokens) {
+func (g *Guard) setCookie(w http.ResponseWriter, r *http.Request, value string) {
 	cookie := &http.Cookie{
-		Name: hostPrefix + g.cfg.CookieName, Value: all.String(), Path: "/", MaxAge: cookieSeconds,
-		Secure: true, HttpOnly: true, SameSite: http.SameSiteLaxMode,
+		Name: hostPrefix + g.cfg.CookieName, Value: value, Path: "/", MaxAge: cookieSeconds,
+		Secure: true, HttpOnly: true, SameSite: g.cfg.SameSite,
 	}
 	if onLocalhost(r) {
 		cookie.Name = g.cfg.CookieName
-		cookie.Secure = false
+		cookie.Secure = g.cfg.SameSite == http.SameSiteNoneMode // browsers take such a cookie no other way
 	} else if overPlainHTTP(r) {
 		g.plainWarning.Do(func() {
 			g.cfg.Logger.WarnContext(r.Context(), "httplogin: a login came over plain HTTP, where browsers drop "+
@@ -128,9 +49,48 @@ func (g *Guard) setCookie(w http.ResponseWriter, r *http.Request, all tokens) {
 	http.SetCookie(w, cookie)
 }
 
+// originOf takes "null", which a strict referrer policy or a redirect makes of any origin, for none.
+func originOf(r *http.Request) string {
+	if origin := r.Header.Get("Origin"); origin != "null" {
+		return origin
+	}
+	return ""
+}
+
+// withholdsCookie reports whether the browser would not have sent the cookie if it
+// had one. Setting it in the reply would then overwrite every user's token.
+func (g *Guard) withholdsCookie(r *http.Request) bool {
+	if g.cfg.SameSite == http.SameSiteNoneMode || !isCrossSite(r) {
+		return false
+	}
+	destination := r.Header.Get("Sec-Fetch-Dest")
+	isLink := r.Method == http.MethodGet && (destination == "document" || destination == "" && originOf(r) == "")
+	return !isLink || g.cfg.SameSite == http.SameSiteStrictMode
+}
+
+// isCrossSite takes the browser's word. For one too old to give it, it compares the
+// last two labels of the names, unless a proxy may have changed the host's.
+func isCrossSite(r *http.Request) bool {
+	if site := r.Header.Get("Sec-Fetch-Site"); site != "" {
+		return site == "cross-site"
+	}
+	origin, err := url.Parse(originOf(r))
+	host := &url.URL{Host: r.Host}
+	if err != nil || origin.Host == "" || isLoopback(origin) || isLoopback(host) {
+		return false
+	}
+	mayBeUpstream := r.TLS == nil && (forwardingHeader(r) != "" || origin.Scheme == "https")
+	return !mayBeUpstream && siteOf(origin) != siteOf(host)
+}
+
+func siteOf(u *url.URL) string {
+	labels := strings.Split(strings.ToLower(u.Hostname()), ".")
+	return strings.Join(labels[max(len(labels)-2, 0):], ".")
+}
+
 // overPlainHTTP reports whether there is no TLS here, and no sign of a proxy that has it.
 func overPlainHTTP(r *http.Request) bool {
-	if origin := r.Header.Get("Origin"); origin != "" {
+	if origin := originOf(r); origin != "" {
 		return strings.HasPrefix(origin, "http://")
 	}
 	return r.TLS == nil && forwardingHeader(r) == ""
@@ -142,10 +102,10 @@ func onLocalhost(r *http.Request) bool {
 	if r.TLS != nil || !isLoopback(&url.URL{Host: r.Host}) {
 		return false
 	}
-	if r.Header.Get("Origin") == "" {
+	if originOf(r) == "" {
 		return forwardingHeader(r) == ""
 	}
-	origin, err := url.Parse(r.Header.Get("Origin"))
+	origin, err := url.Parse(originOf(r))
 	return err == nil && origin.Scheme == "http" && isLoopback(origin)
 }
 

@@ -51,10 +51,8 @@ func TestATokenThatCouldNotBeLookedUpIsNotAdopted(t *testing.T) {
 	planter.logIn("ann", true)
 	require.NoError(t, planter.ev.RevokeDevices(t.Context(), "ann"))
 
-	_, err := planter.twin(fake.London).code("ann", true, func() (bool, error) {
-		planter.ledger.fails, planter.ledger.once = adaptauth.LedgerRead, true
-		return true, nil
-	})
+	planter.ledger.fails, planter.ledger.once = adaptauth.LedgerRead, true
+	_, err := planter.twin(fake.London).code("ann", true, right)
 	require.NoError(t, err)
 	assert.False(t, planter.describe("ann").KnownDevice)
 	assert.Len(t, planter.activity("ann").Logins, 2)
@@ -67,7 +65,11 @@ func TestAKnownTokenIsNeverPromoted(t *testing.T) {
 	victim := thief.twin(fake.London)
 	victim.logIn("ann", true)
 	assert.True(t, victim.isTrusted("ann"))
-	assert.False(t, thief.describe("ann").KnownDevice)
+	assert.False(t, thief.isTrusted("ann"))
+
+	_, err = victim.password("ann", right)
+	require.NoError(t, err)
+	assert.False(t, thief.describe("ann").KnownDevice, "once its successor has come back")
 }
 
 func TestRenewalEndsACopysTrust(t *testing.T) {
@@ -138,6 +140,7 @@ func TestPlainHTTPIsWarnedOfOnce(t *testing.T) {
 	}{
 		{"http://app.example/", "Origin", "http://app.example", 1},
 		{"http://app.example/", "Accept", "*/*", 1},
+		{"http://app.example/", "Origin", "null", 1},
 		{"http://app.example/", "Origin", "https://app.example", 0},
 		{"http://app.example/", "X-Forwarded-Proto", "https", 0},
 		{"https://app.example/", "Accept", "*/*", 0},
@@ -193,10 +196,10 @@ func TestCookieAttributes(t *testing.T) {
 		{url: "http://127.0.0.1:8080/", want: plain},
 		{url: "http://[::1]:8080/", want: plain},
 		{"http://localhost:8080/", "Origin", "http://localhost:5173", plain},
+		{"http://localhost:8080/", "Origin", "null", plain},
 		{"http://app.example/", "Origin", "http://localhost:5173", secure},
 		// A proxy has put its upstream's name in Host.
 		{"http://127.0.0.1:8080/", "Origin", "https://app.example", secure},
-		{"http://127.0.0.1:8080/", "Origin", "null", secure},
 		{"http://127.0.0.1:8080/", "X-Forwarded-For", "192.0.2.1", secure},
 	} {
 		s := newSite(t, httplogin.Config{CookieName: "d"})

@@ -18,6 +18,9 @@ var (
 
 	// ErrWrong means a wrong password or code, or a name that nobody has. Match it with [errors.Is].
 	ErrWrong = errors.New("httplogin: wrong name, password or code")
+
+	// ErrCaptcha matches a [*RefusedError] that a solved CAPTCHA would lift. Show one, and take the step again.
+	ErrCaptcha = errors.New("httplogin: a CAPTCHA is needed")
 )
 
 // A RefusedError means that the policy turned the login away, and nothing was
@@ -25,6 +28,13 @@ var (
 // RetryAfter, as a lock-out does, and a Location header if it has a RedirectURL.
 type RefusedError struct {
 	Decision adaptauth.Decision
+
+	wasSending bool
+}
+
+// Is reports whether the target is [ErrCaptcha], and the decision asks for one.
+func (e *RefusedError) Is(target error) bool {
+	return target == ErrCaptcha && e.Decision.NeedsCaptcha()
 }
 
 // Error names the rule, so it is for your log. Show the user [Message].
@@ -35,18 +45,18 @@ func (e *RefusedError) Error() string {
 	return fmt.Sprintf("httplogin: refused by rule %q", e.Decision.Rule)
 }
 
-func refuse(w http.ResponseWriter, d adaptauth.Decision) error {
+func refuse(w http.ResponseWriter, d adaptauth.Decision, wasSending bool) error {
 	if d.RetryAfter > 0 {
 		w.Header().Set("Retry-After", strconv.Itoa(roundUp(d.RetryAfter, time.Second)))
 	}
 	if d.RedirectURL != "" {
 		w.Header().Set("Location", d.RedirectURL)
 	}
-	return &RefusedError{d}
+	return &RefusedError{d, wasSending}
 }
 
 // Message returns an English sentence and an HTTP status for an error of
-// [Guard.Password] or [Guard.SecondFactor]. They are safe to show to whoever is
+// a [Guard]'s step. They are safe to show to whoever is
 // logging in: they name no rule, and do not say whether the user exists.
 func Message(err error) (text string, status int) {
 	refused, isRefused := errors.AsType[*RefusedError](err)
@@ -59,6 +69,10 @@ func Message(err error) (text string, status int) {
 		return "A second factor is needed.", http.StatusUnauthorized
 	case !isRefused:
 		return "Signing in is not possible just now. Try again later.", http.StatusInternalServerError
+	case refused.Decision.NeedsCaptcha():
+		return "Show that you are not a robot, and try again.", http.StatusForbidden
+	case refused.wasSending && refused.Decision.RetryAfter > 0:
+		return "Too many requests. Try again in " + inWords(refused.Decision.RetryAfter) + ".", http.StatusTooManyRequests
 	case refused.Decision.RedirectURL != "":
 		return "This account signs in elsewhere.", http.StatusSeeOther
 	case refused.Decision.RetryAfter > 0:

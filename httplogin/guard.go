@@ -7,15 +7,14 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"sync"
-	"time"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/absent"
 	"github.com/adaptauth/adaptauth/internal/proxy"
+	"github.com/adaptauth/adaptauth/internal/throttle"
 )
-
-// timeout bounds a decision, and again the recording of its outcome.
-const timeout = 5 * time.Second
 
 // Proxies says who may name the client's address: the Networks of your proxies, a
 // unix Socket, and the Header that they write. It is the same type as
@@ -42,6 +41,21 @@ type Config struct {
 	// Services that share a host name and not a store each need their own.
 	CookieName string
 
+	// SameSite is that of the cookie; zero means Lax. A browser sends a Lax cookie
+	// with no POST from another site, so such a login finds no device. None
+	// mends that, and leaves it to you to stop forged requests.
+	SameSite http.SameSite
+
+	// Header, if set, names a header that carries the token in place of a cookie, for
+	// apps and for pages on other origins. The client keeps the value of the last
+	// reply that had it, and sends that with every step.
+	Header string
+
+	// Captcha, if not nil, is asked when the policy wants a CAPTCHA and the client
+	// has sent one. Package captcha has one for the hosted services. Without it,
+	// such a login is refused.
+	Captcha CaptchaVerifier
+
 	// NeedsSecondFactor, if not nil, is asked after a right password in place of
 	// [adaptauth.Decision.NeedsSecondFactor]. Use it if some users have chosen to
 	// give a code every time, or have none to give. Whoever it lets off gets in
@@ -50,12 +64,20 @@ type Config struct {
 	NeedsSecondFactor func(ctx context.Context, userID string, d adaptauth.Decision) (bool, error)
 }
 
+// A CaptchaVerifier reports whether a client's response solves a CAPTCHA that has
+// not been used before. An error is never a pass.
+type CaptchaVerifier interface {
+	Verify(ctx context.Context, response string, ip netip.Addr) (bool, error)
+}
+
 // A Guard runs the steps of a login. It keeps nothing between them, so they can
 // reach different replicas. It is safe for concurrent use. Make one with [New].
 type Guard struct {
 	cfg Config
 
-	proxyWarning, plainWarning sync.Once
+	proxyWarning, plainWarning, crossSiteWarning, captchaWarning sync.Once
+
+	records throttle.Gate
 }
 
 // New returns a Guard.
@@ -68,6 +90,15 @@ func New(cfg Config) (*Guard, error) {
 		return nil, errors.New("httplogin: Config.Logger is missing; slog.Default() will do")
 	case !isCookieName(cfg.CookieName):
 		return nil, fmt.Errorf("httplogin: Config.CookieName %q is malformed, or starts with __", cfg.CookieName)
+	case cfg.SameSite < 0 || cfg.SameSite > http.SameSiteNoneMode:
+		return nil, fmt.Errorf("httplogin: Config.SameSite is %d, which is none of package http's modes", cfg.SameSite)
+	case cfg.Header != "" && !isHeaderName(cfg.Header):
+		return nil, fmt.Errorf("httplogin: Config.Header %q is malformed, or is one that HTTP itself uses", cfg.Header)
+	case cfg.Captcha != nil && absent.Is(cfg.Captcha):
+		return nil, errors.New("httplogin: Config.Captcha holds a nil pointer")
+	}
+	if cfg.SameSite <= http.SameSiteDefaultMode {
+		cfg.SameSite = http.SameSiteLaxMode
 	}
 	if cfg.NeedsSecondFactor == nil {
 		cfg.NeedsSecondFactor = askThePolicy
@@ -79,7 +110,8 @@ func askThePolicy(_ context.Context, _ string, d adaptauth.Decision) (bool, erro
 	return d.NeedsSecondFactor(), nil
 }
 
-// Password runs the first step of a login. Call it before you write to w.
+// Password is [Guard.Try] for a password, in short. It is not told the password,
+// so it cannot see that a wrong one is repeated. Call it before you write to w.
 //
 // Unless the policy refuses the login, it calls check, which reports whether the
 // password is right. For a user who does not exist, check must return false, and
@@ -97,96 +129,27 @@ func askThePolicy(_ context.Context, _ string, d adaptauth.Decision) (bool, erro
 func (g *Guard) Password(
 	w http.ResponseWriter, r *http.Request, userID string, check func() (bool, error),
 ) (adaptauth.Login, error) {
-	req, d, err := g.try(w, r, userID, check)
-	if err != nil {
-		return adaptauth.Login{}, err
-	}
-	needed, err := g.cfg.NeedsSecondFactor(r.Context(), userID, d)
-	if err != nil {
-		return adaptauth.Login{}, err
-	}
-	if needed {
-		g.release(r, req)
-		return adaptauth.Login{}, ErrSecondFactor
-	}
-	return g.finish(w, r, req), nil
-}
-
-// release leaves the password's place in the count to the code.
-func (g *Guard) release(r *http.Request, req adaptauth.Request) {
-	ctx, cancel := recordingContext(r)
-	defer cancel()
-	_ = g.cfg.Evaluator.Release(ctx, req) // if this fails, the place is freed in 30 seconds
+	result, err := g.Try(w, r, Step{UserID: userID, Check: withContext(check)})
+	return result.Login, err
 }
 
 // SecondFactor runs the step that follows [ErrSecondFactor], as [Guard.Password]
-// does the first. Wrong codes count with wrong passwords.
+// does the first. Its method is [adaptauth.MethodCode].
 //
 // It does not know whether the password was right. So take userID from a session
 // that you started on ErrSecondFactor, and never from the form.
 //
 // If remember is set, the device is trusted from now on, under a new token and
-// so a new [adaptauth.DeviceID]. If not, its trust stays as it was, and the login
-// is recorded like one that had no second factor.
+// so a new [adaptauth.DeviceID]. If not, its trust stays as it was.
 func (g *Guard) SecondFactor(
 	w http.ResponseWriter, r *http.Request, userID string, remember bool, check func() (bool, error),
 ) (adaptauth.Login, error) {
-	req, _, err := g.try(w, r, userID, check)
-	if err != nil {
-		return adaptauth.Login{}, err
-	}
-	req.SecondFactor = remember
-	return g.finish(w, r, req), nil
+	result, err := g.Try(w, r, Step{
+		UserID: userID, Method: adaptauth.MethodCode, SecondFactor: true, Remember: remember, Check: withContext(check),
+	})
+	return result.Login, err
 }
 
-// try calls check if the policy allows it, and returns nil if that passes.
-func (g *Guard) try(
-	w http.ResponseWriter, r *http.Request, userID string, check func() (bool, error),
-) (adaptauth.Request, adaptauth.Decision, error) {
-	req, d, err := g.begin(r, userID)
-	if err != nil {
-		return req, d, err
-	}
-	if !d.Allowed() {
-		return req, d, refuse(w, d)
-	}
-	right, err := check()
-	if err != nil || right {
-		return req, d, err
-	}
-	ctx, cancel := recordingContext(r)
-	defer cancel()
-	if err := g.cfg.Evaluator.RecordFailure(ctx, req); err != nil {
-		g.cfg.Logger.ErrorContext(ctx, "httplogin: a failure was not counted", "error", err)
-	}
-	return req, d, ErrWrong
-}
-
-func (g *Guard) begin(r *http.Request, userID string) (adaptauth.Request, adaptauth.Decision, error) {
-	ctx, cancel := context.WithTimeout(r.Context(), timeout)
-	defer cancel()
-	var d adaptauth.Decision
-	req, err := g.Request(r, userID)
-	if err == nil {
-		d, err = g.cfg.Evaluator.Begin(ctx, req)
-	}
-	switch {
-	case isBadUserID(err):
-		err = fmt.Errorf("%w: %w", ErrWrong, err) // nobody has such a name
-	case err != nil && r.Context().Err() == nil:
-		g.cfg.Logger.ErrorContext(ctx, "httplogin: a login could not be decided", "error", err)
-	case d.Degraded:
-		g.cfg.Logger.WarnContext(ctx, "httplogin: a login was decided without a source", "error", d.Cause)
-	}
-	return req, d, err
-}
-
-func isBadUserID(err error) bool {
-	bad, ok := errors.AsType[*adaptauth.RequestError](err)
-	return ok && bad.Field == adaptauth.FieldUserID
-}
-
-// recordingContext outlives the request, so that hanging up does not take a guess off the count.
-func recordingContext(r *http.Request) (context.Context, context.CancelFunc) {
-	return context.WithTimeout(context.WithoutCancel(r.Context()), timeout)
+func withContext(check func() (bool, error)) func(context.Context) (bool, error) {
+	return func(context.Context) (bool, error) { return check() }
 }

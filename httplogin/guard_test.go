@@ -47,7 +47,7 @@ func TestLockOut(t *testing.T) {
 	owner, guesser := s.browser(fake.London), s.browser(fake.Tokyo)
 	owner.logIn("ann", true)
 	for _, user := range []string{"ann", "nobody"} {
-		for range 5 {
+		for range 10 {
 			_, err := guesser.password(user, wrong)
 			require.ErrorIs(t, err, httplogin.ErrWrong)
 			_, err = guesser.code(user, false, wrong)

@@ -7,26 +7,36 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/token"
 )
 
 // Request returns what the Guard knows of r: the client's address, the user
-// agent, and the user's device token if the cookie holds one. Pass it to
+// agent, and the user's device token if the client sent one. Pass it to
 // [adaptauth.Evaluator.Explain] to see why a login went as it did, or to
 // [adaptauth.Evaluator.Describe] to mark "this device" on a security page.
 //
 // Do not pass it to RecordAccess, which would adopt a token that was planted.
 func (g *Guard) Request(r *http.Request, userID string) (adaptauth.Request, error) {
+	req, err := g.request(r, userID)
+	if err != nil {
+		return adaptauth.Request{}, err
+	}
+	if _, err := g.cfg.Evaluator.Identify(userID); err != nil {
+		return adaptauth.Request{}, err
+	}
+	req.Device = token.Parse(req.Device).Of(userID)
+	return req, nil
+}
+
+// request has the tokens of all the client's users.
+func (g *Guard) request(r *http.Request, userID string) (adaptauth.Request, error) {
 	ip, err := g.cfg.Proxies.ClientIP(r)
 	if err != nil {
 		return adaptauth.Request{}, err
 	}
 	g.warnOfProxy(r, ip)
-	if _, err := g.cfg.Evaluator.Identify(userID); err != nil {
-		return adaptauth.Request{}, err
-	}
 	return adaptauth.Request{
-		UserID: userID, IP: ip, UserAgent: r.UserAgent(), Device: g.readCookie(r).of(userID),
-		Application: g.cfg.Application,
+		UserID: userID, IP: ip, UserAgent: r.UserAgent(), Device: g.readToken(r), Application: g.cfg.Application,
 	}, nil
 }
 

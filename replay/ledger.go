@@ -82,3 +82,6 @@ func (l *scratchLedger) clear() {
 	clear(l.sets)
 	l.adds = 0
 }
+
+// Immediate spares it the standby count, which only a ledger that can fail needs.
+func (l *scratchLedger) Immediate() {}

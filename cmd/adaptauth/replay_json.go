@@ -66,7 +66,7 @@ func resultJSON(r *replay.Result) *resultOut {
 func decisionJSON(d *adaptauth.Decision, rules []adaptauth.RuleResult) decisionOut {
 	out := decisionOut{Keys: decisionjson.Keys[adaptauth.LoginRisk]{
 		Status: string(d.Status), SuggestedAction: string(d.SuggestedAction), Rule: d.Rule, RedirectURL: d.RedirectURL,
-		Reported: d.Reported, Degraded: d.Degraded, RetryAfter: d.RetryAfter.Seconds(), LoginRisk: d.LoginRisk,
+		Reported: d.Reported, Degraded: d.Degraded, Captcha: d.Captcha, RetryAfter: d.RetryAfter.Seconds(), LoginRisk: d.LoginRisk,
 	}}
 	if d.Cause != nil {
 		out.Cause = d.Cause.Error()

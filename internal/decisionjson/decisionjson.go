@@ -12,8 +12,9 @@ type Keys[Risk comparable] struct {
 	Reported        []string  `json:"reported,omitempty"`
 	Degraded        bool      `json:"degraded"`
 	Cause           string    `json:"cause,omitempty"`
-	Failures        []Failure `json:"failures,omitempty"`    // not in a replay
-	Workflow        *string   `json:"workflow,omitempty"`    // not in a replay
+	Failures        []Failure `json:"failures,omitempty"` // not in a replay
+	Workflow        *string   `json:"workflow,omitempty"` // not in a replay
+	Captcha         bool      `json:"captcha,omitempty"`
 	RetryAfter      float64   `json:"retry_after,omitempty"` // in seconds
 	LoginRisk       Risk      `json:"login_risk,omitzero"`
 }

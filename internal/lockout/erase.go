@@ -1,35 +1,78 @@
 package lockout
 
 import (
+	"net/netip"
+	"slices"
+
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// Unlock clears all of the user's failures.
-func (b *Book) Unlock() error { return b.remove(ledger.Op{Key: b.key(layout.Failures)}) }
+// A store may lock more coarsely for a call with very many keys.
+const mostKeysInACall = 60
 
-// UnlockAddress clears the users who failed from the attempt's address. The
-// limits that counted them need not be these, so every width is cleared.
-func (b *Book) UnlockAddress() error {
-	var keys []ledger.Key
-	for bits := WidestIPv4; bits <= NarrowestIPv6; bits++ {
-		keys = appendNew(keys, b.networkKey(Width{min(bits, NarrowestIPv4), max(bits, WidestIPv6)}))
+// Unlock clears all of the user's failures and tries, and marks when it did.
+func (b *Book) Unlock() error {
+	key := b.key(layout.Failures)
+	if err := b.erase(removal(key, ""), removal(b.key(layout.Tries), "")); err != nil {
+		return err
 	}
-	ops := make([]ledger.Op, len(keys))
-	for i, key := range keys {
-		ops[i].Key = key
-	}
-	return b.remove(ops...)
+	// The mark goes apart, since a store that is full removes and does not add.
+	mark := b.add(key, layout.Unlocked, 1, layout.Unique(layout.Unlocked), layout.MarkDetail, keptFailuresFor)
+	mark.Keep = true
+	_ = b.erase(mark)
+	return nil
 }
 
-// RevokeDevice makes one of the user's devices unknown and untrusted.
+// erase is write for a call that is no attempt, and so adds nothing to the site's count.
+func (b *Book) erase(ops ...ledger.Op) error {
+	defer b.keeper.memos.Clear()
+	return b.apply(ops)
+}
+
+// UnlockAddress clears the users who failed from the attempt's address, and its tries.
+func (b *Book) UnlockAddress() error {
+	ops := []ledger.Op{removal(layout.TriesKey(b.subscriber()), "")}
+	for _, key := range everyNetwork(b.attempt.IP) {
+		ops = append(ops, removal(key, ""))
+	}
+	return b.erase(ops...)
+}
+
+// everyNetwork returns the keys of all widths, since the limits that counted need not be these.
+func everyNetwork(ip netip.Addr) (keys []ledger.Key) {
+	for bits := WidestIPv4; bits <= NarrowestIPv6; bits++ {
+		keys = appendNew(keys, layout.NetworkKey(Width{min(bits, NarrowestIPv4), max(bits, WidestIPv6)}.Around(ip)))
+	}
+	return keys
+}
+
+// RevokeDevice makes one of the user's devices unknown and untrusted, under
+// the token that it has and the one that this replaces.
 func (b *Book) RevokeDevice(d layout.Device) error {
-	key := b.key(layout.Devices)
-	return b.remove(ledger.Op{Key: key, Prefix: d.Name(layout.Known)}, ledger.Op{Key: key, Prefix: d.Name(layout.Trusted)})
+	ops := b.revocation(d)
+	if b.devices = b.readOrNothing(b.key(layout.Devices)); b.deviceMember(d, layout.Known) != nil {
+		if last, _ := layout.ParseLogin(b.deviceMember(d, layout.Known).Detail); last.Replaces != (layout.Device{}) {
+			ops = append(ops, b.revocation(last.Replaces)...)
+		}
+	}
+	return b.erase(ops...)
 }
 
 // RevokeDevices is [Book.RevokeDevice] for all of them.
-func (b *Book) RevokeDevices() error { return b.remove(ledger.Op{Key: b.key(layout.Devices)}) }
+func (b *Book) RevokeDevices() error { return b.erase(removal(b.key(layout.Devices), "")) }
+
+// readOrNothing reads a key that is about to be changed. After two tries it is
+// corrupt, or else changing it fails too.
+func (b *Book) readOrNothing(key ledger.Key) []ledger.Member {
+	read := []ledger.Op{{Kind: ledger.Read, Key: key}}
+	for range 2 {
+		if b.apply(read) == nil {
+			return read[0].Members
+		}
+	}
+	return nil
+}
 
 // Forget erases all that is stored under some spellings of the user's ID.
 func (b *Book) Forget(ids []string) error {
@@ -41,42 +84,49 @@ func (b *Book) Forget(ids []string) error {
 	return nil
 }
 
-// forget removes the list of the networks that name the user last, so that it
+// forget removes what leads to the networks that name the user last, so that it
 // can be tried again after a failure.
 func (b *Book) forget(user layout.User) error {
-	var own []ledger.Op
-	for _, kind := range []layout.Kind{layout.Failures, layout.Devices, layout.Logins, layout.Habits} {
-		own = append(own, ledger.Op{Key: user.Key(kind)})
+	removeAll := func(kinds ...layout.Kind) error {
+		var ops []ledger.Op
+		for _, kind := range kinds {
+			ops = append(ops, removal(user.Key(kind), ""))
+		}
+		return b.erase(ops...)
 	}
-	if err := b.remove(own...); err != nil {
+	if err := removeAll(layout.Devices, layout.Logins, layout.Habits, layout.Tries); err != nil {
 		return err
 	}
-	list := []ledger.Op{{Kind: ledger.Read, Key: user.Key(layout.FailedAt)}}
-	err := b.apply(list)
-	if err != nil {
-		err = b.apply(list)
+	for mentions := range slices.Chunk(b.mentionsOf(&user), mostKeysInACall) {
+		if err := b.erase(mentions...); err != nil {
+			return err
+		}
 	}
-	if err != nil { // after two tries, it is corrupt, or else removing it fails too
-		return b.remove(list...)
-	}
-	var mentions []ledger.Op
-	for _, m := range list[0].Members {
-		var network ledger.Key
-		copy(network[:], m.Name)
-		mentions = append(mentions, ledger.Op{Key: network, Prefix: user.Name()})
-	}
-	if len(mentions) == 0 {
-		return nil
-	}
-	if err := b.remove(mentions...); err != nil {
-		return err
-	}
-	return b.remove(list...)
+	return removeAll(layout.Failures, layout.FailedAt)
 }
 
-func (b *Book) remove(ops ...ledger.Op) error {
-	for i := range ops {
-		ops[i].Kind = ledger.Remove
+// mentionsOf returns the operations that take a user off every network's count.
+func (b *Book) mentionsOf(user *layout.User) (ops []ledger.Op) {
+	listed := map[ledger.Key]bool{}
+	add := func(network ledger.Key) {
+		if !listed[network] {
+			listed[network] = true
+			ops = append(ops, removal(network, user.Name()))
+		}
 	}
-	return b.apply(ops)
+	for _, m := range b.readOrNothing(user.Key(layout.FailedAt)) {
+		var network ledger.Key
+		copy(network[:], m.Name)
+		add(network)
+	}
+	for _, m := range b.readOrNothing(user.Key(layout.Failures)) {
+		from, err := layout.ParseLogin(m.Detail)
+		if err != nil || layout.StateOf(m.Name) != layout.Failed || listed[layout.NetworkKey(narrowest.Around(from.IP))] {
+			continue
+		}
+		for _, network := range everyNetwork(from.IP) {
+			add(network)
+		}
+	}
+	return ops
 }

@@ -2,33 +2,28 @@
 // logins in a ledger, and counts them.
 //
 // It knows no policy. It is given the [Limits] that one counts by, and where it
-// must know whether a count turns a login away, a function to ask.
+// must know whether a count turns a login away, a [Judge] to ask.
 package lockout
 
 import (
 	"net/netip"
-	"slices"
 	"time"
 
-	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/attack"
+	"github.com/adaptauth/adaptauth/internal/history"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/internal/lockout/standby"
+	"github.com/adaptauth/adaptauth/internal/shield"
 	"github.com/adaptauth/adaptauth/ledger"
-)
-
-// How much the ledger keeps. [Limits] can raise the first two.
-const (
-	keptFailures         = 100 // in a pool, and users for a network
-	keptFailuresFor      = 24 * time.Hour
-	keptDevices          = 20 // known ones, and trusted ones again
-	keptLogins           = 20
-	keptNetworksFailedAt = 1000
-	holdFor              = 30 * time.Second
 )
 
 // An Attempt is what a [Book] is about. A call about a user or an address alone
 // leaves the rest zero, but for the time.
 type Attempt struct {
-	UserID string // normalised
+	UserID string // normalised; empty if the request names nobody
 	Device string // the token, if there is one
+	Method string // empty for a password
+	Guess  string // equal for equal wrong passwords; empty if that is not known
 	IP     netip.Addr
 	Time   time.Time
 }
@@ -38,65 +33,71 @@ type Sources interface {
 	// Apply calls the ledger.
 	Apply(now time.Time, ops []ledger.Op) error
 
-	// Past asks the user's history. It may be called more than once.
+	// Past asks the user's history, unless that is at hand.
 	Past() (Past, error)
+
+	// History returns a copy of the history that is at hand.
+	History() []history.Entry
+
+	// SetHistory puts a history at hand, and DropHistory has it asked for afresh.
+	SetHistory([]history.Entry)
+	DropHistory()
+
+	// Spare has the stores not asked, for a reason, which it returns as an error of the ledger's.
+	Spare(reason error) error
 }
 
 // A Past is what a user's history says of an attempt.
 type Past struct {
-	HasLogins  bool
-	HasNetwork bool // one of them came from the attempt's network
+	LastLogin  time.Time // zero if there is none
+	HasNetwork bool      // some login came from the attempt's network
 }
 
-// A Counter is a threshold of failures in a time.
-type Counter struct {
-	AtLeast int
-	Within  time.Duration
-	InPool  bool  // it counts the attempt's pool; otherwise, the users of its network
-	Width   Width // of that network
+// A Judge decides an attempt from what its [Book] says.
+type Judge interface {
+	// Decide makes the decision that stands, unless it is called again.
+	Decide() Verdict
+
+	// WouldAllow decides and leaves no trace of it.
+	WouldAllow() bool
+
+	// WouldAllowAPerson is WouldAllow for somebody who solves every CAPTCHA.
+	WouldAllowAPerson() bool
 }
 
-// A Width is the length of a network in each family.
-type Width struct{ IPv4, IPv6 int }
+// A Verdict is as much of a decision as matters here.
+type Verdict uint8
 
-// The bounds of a [Width].
+// The verdicts.
 const (
-	NarrowestIPv4 = 32
-	NarrowestIPv6 = 64
-	WidestIPv4    = 8
-	WidestIPv6    = 16
+	Allowed Verdict = iota
+	Locked          // turned away by a count
+	Refused         // turned away for another reason
 )
 
-// Around returns the network that holds an address.
-func (w Width) Around(ip netip.Addr) netip.Prefix { return address.Network(ip, w.IPv4, w.IPv6) }
+// A Keeper is what one process keeps from one attempt to the next. It is safe
+// for concurrent use. Make one with [NewKeeper].
+type Keeper struct {
+	watch attack.Watch
 
-// Limits are what a policy counts and trusts. The ledger keeps enough for them.
-type Limits struct {
-	Counters     []*Counter
-	LongestTrust time.Duration
-
-	widths        []Width // of the networks that are counted
-	mostCounted   int
-	longestWindow time.Duration
+	// The rest is for a ledger that can fail or be slow.
+	standby   *standby.Counts
+	names     shield.Gate[gateKey[layout.User]]
+	addresses shield.Gate[gateKey[netip.Prefix]]
+	lane      shield.Lane
+	memos     shield.Memos[layout.User, *memo]
+	waiting   waiters
 }
 
-// Add adds a counter.
-func (l *Limits) Add(c *Counter) {
-	l.Counters = append(l.Counters, c)
-	l.mostCounted = max(l.mostCounted, c.AtLeast)
-	l.longestWindow = max(l.longestWindow, c.Within)
-	if !c.InPool {
-		l.widths = appendNew(l.widths, c.Width)
+// An Immediate ledger never fails and never waits, so it needs no standby and no shield.
+type Immediate interface{ Immediate() }
+
+// NewKeeper returns a Keeper for a ledger that is immediate, or is not.
+func NewKeeper(isImmediate bool) *Keeper {
+	if isImmediate {
+		return &Keeper{}
 	}
+	return &Keeper{standby: standby.New()}
 }
 
-func (l *Limits) keptFailures() int { return max(keptFailures, l.mostCounted) }
-
-func (l *Limits) keptFailuresFor() time.Duration { return max(keptFailuresFor, l.longestWindow) }
-
-func appendNew[T comparable](list []T, item T) []T {
-	if slices.Contains(list, item) {
-		return list
-	}
-	return append(list, item)
-}
+func (k *Keeper) isShielded() bool { return k.standby != nil }

@@ -1,6 +1,7 @@
 package lockout
 
 import (
+	"cmp"
 	"encoding/hex"
 	"slices"
 	"time"
@@ -13,7 +14,20 @@ import (
 type Success struct {
 	SecondFactor                 bool
 	Browser, System, Application string
+
+	Adoption Adoption
+	NewToken string // for ReplaceToken; empty if the client can be given none
+	Trust    bool   // the device is trusted from now on
 }
+
+// An Adoption says under which token a login's device is remembered.
+type Adoption uint8
+
+// The adoptions.
+const (
+	AdoptToken   Adoption = iota // the attempt's own
+	ReplaceToken                 // the Success's new one
+)
 
 // An Entry is a stored login or failure.
 type Entry struct {
@@ -60,41 +74,65 @@ func ParseDeviceID(id string) (d layout.Device, ok bool) {
 
 // Describe returns the attempt as it would be stored, once the devices have been read.
 func (b *Book) Describe(s Success) Entry {
+	device := b.device
+	if s.Adoption != AdoptToken {
+		device = b.user.Device(s.NewToken)
+	}
 	return Entry{Time: b.now, Login: layout.Login{
-		IP: b.ip, Device: b.device, KnownDevice: b.KnowsDevice(), SecondFactor: s.SecondFactor,
-		Browser: s.Browser, System: s.System, Application: s.Application,
+		IP: b.attempt.IP, Device: device, KnownDevice: b.KnowsDevice(), SecondFactor: s.SecondFactor,
+		Browser: s.Browser, System: s.System, Application: s.Application, Method: b.attempt.Method,
 	}}
 }
 
-// RecordSuccess remembers a login and its device, and clears the user's failures
-// from the same address or device. It adds the habits in the same call.
-func (b *Book) RecordSuccess(s Success, retention time.Duration, habits []ledger.Op) error {
-	if err := b.Read(Parts{Failures: true, Devices: true}); err != nil {
-		return err
+// ReadForSuccess reads what a finished login needs, unless that is at hand. It
+// asks again if the ledger failed when the attempt was admitted.
+func (b *Book) ReadForSuccess() error {
+	wanted := Parts{Failures: true, FailedUsers: true, Devices: true, AllDevices: b.parts.AllDevices}
+	hasAll := b.parts.Failures && b.parts.Devices && (b.parts.FailedUsers || len(b.limits.widths) == 0)
+	if b.err != nil || !hasAll {
+		b.reopen()
+		b.isPlanned = false
 	}
-	remembered := append(b.rememberLogin(s, retention), habits...)
-	for i := range remembered {
-		remembered[i].Keep = true
-	}
-	return b.apply(append(remembered, b.clearFailures()...))
+	return b.Read(wanted)
 }
 
-func (b *Book) rememberLogin(s Success, retention time.Duration) []ledger.Op {
+// PrepareSuccess returns the operations that remember a login and its device, and
+// forgive the user's own mistakes. Call it before the login is in the history, and
+// give its result to [Book.Commit]. If the ledger could not be read, it only frees the place.
+func (b *Book) PrepareSuccess(s Success, retention time.Duration, habits []ledger.Op) []ledger.Op {
+	forgiven, recovered := b.forgive(s.SecondFactor)
+	b.noteSuccess(recovered)
+	if b.err != nil {
+		b.spared = b.err
+		return forgiven
+	}
 	login := b.Describe(s)
-	if known := b.deviceMember(layout.Known); known != nil && known.Count == 1 && known.Time.Equal(b.now) {
+	if known := b.deviceMember(b.device, layout.Known); known != nil && known.Count == 1 && known.Time.Equal(b.now) && b.place == "" {
 		login.KnownDevice = false // this very login is being recorded again
 	}
-	detail := login.Detail()
-	ops := append(make([]ledger.Op, 0, 8), b.add(b.key(layout.Logins), "", keptLogins, login.Name(b.now), detail, retention))
-	if !b.hasDevice {
-		return ops
+	ops := append(make([]ledger.Op, 0, 16), b.add(b.key(layout.Logins), "", keptLogins, login.Name(b.now), login.Detail(), retention))
+	if login.Device != (layout.Device{}) {
+		ops = append(ops, b.rememberDevice(login.Login, s.Trust, max(retention, b.limits.LongestTrust))...)
 	}
-	key, keptFor := b.key(layout.Devices), max(retention, b.limits.LongestTrust)
-	ops = append(ops, b.add(key, layout.Known, keptDevices, b.device.Name(layout.Known), detail, keptFor))
-	if s.SecondFactor {
-		ops = append(ops, b.add(key, layout.Trusted, keptDevices, b.device.Name(layout.Trusted), detail, keptFor))
+	ops = append(ops, habits...)
+	for i := range ops {
+		ops[i].Keep = ops[i].Kind == ledger.Add
 	}
-	return ops
+	return append(append(ops, forgiven...), b.clearMentions()...)
+}
+
+// Commit writes what [Book.PrepareSuccess] returned, through a call that may take the history's write along.
+func (b *Book) Commit(ops []ledger.Op, through Call) error {
+	b.through = through
+	defer func() { b.through = nil }()
+	return cmp.Or(b.write(ops), b.err)
+}
+
+// RecordConfirmation ends an attempt that was right, and is no login.
+func (b *Book) RecordConfirmation(secondFactor bool) error {
+	forgiven, _ := b.forgive(secondFactor)
+	b.spared = b.floodOnly()
+	return b.write(forgiven)
 }
 
 // Activity reads what is stored for the user. The error is the ledger's, or says that a member is corrupt.
@@ -117,6 +155,7 @@ func (b *Book) Activity() (Activity, error) {
 			add(m.Name, Entry{stored, m.Time})
 		}
 	}
+	a.hideReplaced()
 	return a, nil
 }
 
@@ -137,4 +176,14 @@ func (a *Activity) addFailure(name string, e Entry) {
 	if layout.StateOf(name) == layout.Failed {
 		a.Failures = append(a.Failures, e)
 	}
+}
+
+// hideReplaced lists a device once while it has two tokens, unless the old one has been used again.
+func (a *Activity) hideReplaced() {
+	all := slices.Clone(a.Devices)
+	a.Devices = slices.DeleteFunc(a.Devices, func(old Device) bool {
+		return slices.ContainsFunc(all, func(d Device) bool {
+			return d.Last.Replaces == old.Last.Device && !old.Last.Time.After(d.Last.Time)
+		})
+	})
 }

@@ -1,12 +1,14 @@
 package layout
 
 import (
+	"crypto/sha256"
 	"encoding/binary"
 	"math/rand/v2"
 	"net/netip"
 	"strings"
 
 	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/ledger"
 )
 
 // A Pool starts the name of each failure that counts toward it. After it come a
@@ -18,6 +20,35 @@ func Strangers() Pool { return Pool{'s'} }
 
 // Familiar is the pool of requests from unknown devices on networks in the user's history.
 func Familiar() Pool { return Pool{'n'} }
+
+// Former is the pool of tokens that the user's devices once had, for a while after an unlocking.
+func Former() Pool { return Pool{'r'} }
+
+// Unverified is the pool of tokens that could not be looked up.
+func Unverified() Pool { return Pool{'u'} }
+
+// A Method is the digest of a method's name. That of a password is zero.
+type Method [8]byte
+
+// MethodOf returns the digest of a method, or zero for "", which stands for a password.
+func MethodOf(name string) Method {
+	if name == "" {
+		return Method{}
+	}
+	digest := sha256.Sum256(append(append(make([]byte, 0, 64), "method:"...), name...))
+	return Method(digest[:])
+}
+
+// For returns the same pool for another method than the password.
+func (p Pool) For(method Method) Pool {
+	for i, b := range method {
+		p[1+i] ^= b
+	}
+	return p
+}
+
+// OfDevice reports whether a member is in the pool of some known device.
+func OfDevice(name string) bool { return name[0] == 'd' }
 
 // Pool returns the device's own pool.
 func (d Device) Pool() Pool {
@@ -49,7 +80,46 @@ func (p *Pool) PrefixFrom(state State, ip netip.Addr) string {
 
 // NewName returns a name that no other member has.
 func (p *Pool) NewName(state State, ip netip.Addr) string {
-	return p.PrefixFrom(state, ip) + string(binary.BigEndian.AppendUint64(nil, rand.Uint64()))
+	return Unique(p.PrefixFrom(state, ip))
+}
+
+// Unique returns a prefix and 8 bytes at random.
+func Unique(prefix string) string {
+	return string(binary.BigEndian.AppendUint64(append(make([]byte, 0, 32), prefix...), rand.Uint64()))
+}
+
+// GuessName returns the name that every failure with one guess has. It keeps too
+// little of the guess for anybody to learn it.
+func (p *Pool) GuessName(user *User, guess string) string {
+	digest := sha256.Sum256(append(append([]byte("guess:"), user[:]...), guess...))
+	return p.Prefix(Failed) + string(digest[:3])
+}
+
+// NameLength is that of what [Pool.NewName] returns.
+const NameLength = len(Pool{}) + 1 + 8 + 8
+
+// Marks are the members of a Failures key that are in no pool. Their names are
+// too short to have a state, and their detail is [MarkDetail].
+const (
+	Unlocked = "m" // then 8 bytes at random
+	Forgiven = "g" // then 8 bytes that number a span of time; its count is of the failures that successes cleared in it
+	Slipped  = "e" // a name that is nearly the user's has been taken off an address's count
+)
+
+// MarkDetail is a login from no address, since every member of a Failures key must have one.
+const MarkDetail = "\x00\x04\x00\x00\x00\x00\x00\x00\x00\x00"
+
+// Excused is the detail of a member of a FailedBy key that a login followed, as one follows a mistyped name.
+const Excused = "e"
+
+// FindMark returns the newest mark of a kind, or nil.
+func FindMark(failures []ledger.Member, kind string) *ledger.Member {
+	for i := range failures {
+		if strings.HasPrefix(failures[i].Name, kind) {
+			return &failures[i]
+		}
+	}
+	return nil
 }
 
 // StateOf returns the state of a member of a pool.
@@ -58,4 +128,9 @@ func StateOf(name string) State {
 		return 0
 	}
 	return State(name[len(Pool{})])
+}
+
+// IsUnlocking reports whether a member of any key is the mark [Unlocked].
+func IsUnlocking(name string) bool {
+	return len(name) == len(Unlocked)+8 && strings.HasPrefix(name, Unlocked)
 }

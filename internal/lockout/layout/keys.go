@@ -15,14 +15,16 @@ import (
 // A Kind is what a key holds. A key is its kind, then the start of a digest.
 type Kind byte
 
-// The kinds of key. All but the last belong to a user.
+// The kinds of key. The last two belong to a network, and the others to a user.
 const (
-	Failures Kind = 'f'
-	Devices  Kind = 'd'
-	Logins   Kind = 'l'
-	Habits   Kind = 'h'
-	FailedAt Kind = 'x' // the keys of the networks that list the user, so that erasing can find them
-	FailedBy Kind = 'a' // the users who failed from one network
+	Failures  Kind = 'f'
+	Devices   Kind = 'd'
+	Logins    Kind = 'l'
+	Habits    Kind = 'h'
+	FailedAt  Kind = 'x' // the keys of the networks that list the user, so that erasing can find them
+	Tries     Kind = 't' // the attempts that were allowed, whatever came of them
+	FailedBy  Kind = 'a' // the users who failed from one network
+	TriesFrom Kind = 'p' // the same, from one subscriber
 )
 
 // A User is the digest of a user ID. People type passwords into the name field,
@@ -72,3 +74,9 @@ func keyOf(kind Kind, digest [sha256.Size]byte) ledger.Key {
 func Member(name, detail string, now time.Time, keptFor time.Duration) ledger.Member {
 	return ledger.Member{Name: name, Detail: detail, Time: now, Expires: now.Add(keptFor).Truncate(time.Microsecond)}
 }
+
+// TriesKey returns the key of the attempts that were allowed from a subscriber.
+func TriesKey(subscriber netip.Prefix) ledger.Key { return keyOf(TriesFrom, digestOf(subscriber)) }
+
+// NobodyAt stands for the user of a request that names none. No user's ID has a control character.
+func NobodyAt(subscriber netip.Prefix) User { return UserOf("\x00" + subscriber.Masked().String()) }

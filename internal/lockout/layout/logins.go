@@ -35,21 +35,31 @@ type Login struct {
 	Device                       Device
 	SecondFactor, KnownDevice    bool
 	Browser, System, Application string // each is cut to fit
+
+	Method   string // empty for a password
+	Replaces Device // the token that this device's was given in place of, until it first comes back
+	Counted  bool   // the failure counted toward an attack on the site
 }
 
 const (
 	flagSecondFactor = 1 << iota
 	flagKnownDevice
+	flagCounted
 )
 
-const mostNameBytes, mostApplicationBytes = 32, 128
+const (
+	requiredFields       = 5
+	mostNameBytes        = 32
+	mostApplicationBytes = 128
+	mostDetailBytes      = 255
+)
 
 // Name returns the login's name as a member of a Logins key. Recording it again gives the same name.
 func (l *Login) Name(at time.Time) string {
 	return string(append(binary.BigEndian.AppendUint64(nil, uint64(at.UnixMicro())), l.IP.AsSlice()...))
 }
 
-// Detail returns a byte of flags, then five fields, each after a byte with its length.
+// Detail returns a byte of flags, then five to seven fields, each after a byte with its length.
 func (l *Login) Detail() string {
 	var flags byte
 	if l.SecondFactor {
@@ -58,18 +68,33 @@ func (l *Login) Detail() string {
 	if l.KnownDevice {
 		flags |= flagKnownDevice
 	}
-	device := ""
-	if l.Device != (Device{}) {
-		device = string(l.Device[:])
+	if l.Counted {
+		flags |= flagCounted
 	}
+	fields := []string{
+		string(l.IP.AsSlice()), l.Device.field(), safetext.Cut(l.Browser, mostNameBytes),
+		safetext.Cut(l.System, mostNameBytes), "", l.Method, l.Replaces.field(),
+	}
+	for len(fields) > requiredFields && fields[len(fields)-1] == "" {
+		fields = fields[:len(fields)-1]
+	}
+	room := mostDetailBytes - 1 - len(fields)
+	for _, field := range fields {
+		room -= len(field)
+	}
+	fields[4] = safetext.Cut(l.Application, min(room, mostApplicationBytes))
 	detail := append(make([]byte, 0, 96), flags)
-	for _, field := range []string{
-		string(l.IP.AsSlice()), device, safetext.Cut(l.Browser, mostNameBytes), safetext.Cut(l.System, mostNameBytes),
-		safetext.Cut(l.Application, mostApplicationBytes),
-	} {
+	for _, field := range fields {
 		detail = append(append(detail, byte(len(field))), field...)
 	}
 	return string(detail)
+}
+
+func (d Device) field() string {
+	if d == (Device{}) {
+		return ""
+	}
+	return string(d[:])
 }
 
 var errDetail = errors.New("a login's detail is corrupt; forgetting the user removes it")
@@ -80,10 +105,13 @@ func ParseLogin(detail string) (Login, error) {
 		return Login{}, errDetail
 	}
 	flags, rest := detail[0], detail[1:]
-	var fields [5]string
+	var fields [requiredFields + 2]string
 	for i := range fields {
 		if rest == "" || len(rest) <= int(rest[0]) {
-			return Login{}, errDetail
+			if i < requiredFields {
+				return Login{}, errDetail
+			}
+			break
 		}
 		end := 1 + int(rest[0])
 		fields[i], rest = rest[1:end], rest[end:]
@@ -95,7 +123,9 @@ func ParseLogin(detail string) (Login, error) {
 	l := Login{
 		IP: ip, SecondFactor: flags&flagSecondFactor != 0, KnownDevice: flags&flagKnownDevice != 0,
 		Browser: strings.Clone(fields[2]), System: strings.Clone(fields[3]), Application: strings.Clone(fields[4]),
+		Method: strings.Clone(fields[5]), Counted: flags&flagCounted != 0,
 	}
 	copy(l.Device[:], fields[1])
+	copy(l.Replaces[:], fields[6])
 	return l, nil
 }

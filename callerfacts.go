@@ -1,0 +1,194 @@
+package adaptauth
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"unicode/utf8"
+
+	"github.com/adaptauth/adaptauth/internal/flatjson"
+	"github.com/adaptauth/adaptauth/internal/logic"
+	"github.com/adaptauth/adaptauth/internal/naming"
+	"github.com/adaptauth/adaptauth/internal/prover"
+	"github.com/adaptauth/adaptauth/internal/safetext"
+	"github.com/adaptauth/adaptauth/internal/suggest"
+)
+
+const maxFacts, maxFactText = 16, 256
+
+// Facts are what you know of a login and this package does not: a CDN's bot score,
+// say, or that the password is in a breach. A request has at most 16, and each must
+// be declared in [Policy.Facts]. Their JSON is one object, such as {"bot_score": 80}.
+type Facts struct {
+	Numbers  map[FactName]float64 // finite
+	Booleans map[FactName]bool
+	Texts    map[FactName]string // up to 256 bytes of UTF-8
+}
+
+// A FactName is spelled like a [Method].
+type FactName string
+
+// A FactType is the kind of value that a fact has. Its text is its name in a policy file.
+type FactType string
+
+// The types of fact.
+const (
+	FactNumber  FactType = "number"
+	FactBoolean FactType = "boolean"
+	FactText    FactType = "text"
+)
+
+// UnmarshalText reads a type's name, and refuses any other text.
+func (t *FactType) UnmarshalText(text []byte) error {
+	return setChoice(t, "type of fact", FactType(text), []FactType{FactNumber, FactBoolean, FactText})
+}
+
+// MarshalJSON returns one object of all the facts.
+func (all Facts) MarshalJSON() ([]byte, error) {
+	encoded, err := json.Marshal(flatjson.Object[FactName](all))
+	return safetext.JSON(encoded), err
+}
+
+// UnmarshalJSON reads an object of numbers, booleans and strings. A null is no fact.
+func (all *Facts) UnmarshalJSON(data []byte) error {
+	if err := json.Unmarshal(data, (*flatjson.Object[FactName])(all)); err != nil {
+		return &RequestError{FieldFacts, err.Error()}
+	}
+	return nil
+}
+
+// check holds a request's facts to their declarations, since a rule that read a
+// misspelt one would silently never fire.
+func (all *Facts) check(s *setup) error {
+	if count := len(all.Numbers) + len(all.Booleans) + len(all.Texts); count > maxFacts {
+		return fmt.Errorf("are %d, and %d is the most", count, maxFacts)
+	}
+	for name, number := range all.Numbers {
+		if math.IsNaN(number) || math.IsInf(number, 0) {
+			return fmt.Errorf("have %s, which is not a finite number", safetext.Quote(string(name)))
+		}
+		if err := s.checkFact(name, FactNumber); err != nil {
+			return err
+		}
+	}
+	for name := range all.Booleans {
+		if err := s.checkFact(name, FactBoolean); err != nil {
+			return err
+		}
+	}
+	for name, text := range all.Texts {
+		if len(text) > maxFactText || !utf8.ValidString(text) {
+			return fmt.Errorf("have %s, which is not UTF-8 of at most %d bytes", safetext.Quote(string(name)), maxFactText)
+		}
+		if err := s.checkFact(name, FactText); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *setup) checkFact(name FactName, given FactType) error {
+	declared, ok := s.program.source.Facts[name]
+	switch {
+	case ok && declared != given:
+		return fmt.Errorf("have %q as a %s, and the policy declares a %s", name, given, declared)
+	case ok || s.onceDeclared[name]:
+		return nil
+	}
+	return fmt.Errorf("have one that the policy does not declare: %w", undeclared(name, s.program.source.Facts))
+}
+
+func undeclared(name FactName, declared map[FactName]FactType) error {
+	if len(declared) == 0 {
+		return fmt.Errorf("unknown fact %s: the policy declares no facts", safetext.Quote(string(name)))
+	}
+	return suggest.Unknown("fact", name, slices.Sorted(maps.Keys(declared)))
+}
+
+func (c *compiler) checkDeclaredFacts() {
+	for _, name := range slices.Sorted(maps.Keys(c.policy.Facts)) {
+		if err := naming.CheckWord(string(name)); err != nil {
+			c.faultf("the name of the fact %s %v", safetext.Quote(string(name)), err)
+		}
+		c.checkText(new(FactType), string(c.policy.Facts[name]))
+	}
+}
+
+// FactAtLeast is true if the caller's number is this or more. Like the other
+// conditions on facts, it is unknown if the request lacks the fact.
+func FactAtLeast(name FactName, least float64) Condition {
+	return numberFact(name, "at least", least, func(n float64) bool { return n >= least })
+}
+
+// FactBelow is true if the caller's number is less than this.
+func FactBelow(name FactName, bound float64) Condition {
+	return numberFact(name, "below", -bound, func(n float64) bool { return n < bound })
+}
+
+func numberFact(name FactName, relation string, reach float64, holds func(float64) bool) Condition {
+	return declaration(func(c *compiler) check {
+		if math.IsNaN(reach) || math.IsInf(reach, 0) {
+			c.faultf("the fact %s must be compared with a finite number", safetext.Quote(string(name)))
+		}
+		claim := prover.Claim{About: fmt.Sprint("fact ", name, " ", relation), AtLeast: []float64{reach}}
+		return factCheck(c, name, FactNumber, claim, func(all *Facts) map[FactName]float64 { return all.Numbers }, holds)
+	})
+}
+
+// FactIs is true if the caller's boolean has this value.
+func FactIs(name FactName, value bool) Condition {
+	return declaration(func(c *compiler) check {
+		claim := prover.Claim{About: "fact " + string(name), OneOf: map[string]bool{fmt.Sprint(value): true}, Single: true}
+		return factCheck(c, name, FactBoolean, claim,
+			func(all *Facts) map[FactName]bool { return all.Booleans }, func(given bool) bool { return given == value })
+	})
+}
+
+// FactIn is true if the caller's text is one of these, in any letter case.
+func FactIn(name FactName, texts ...string) Condition {
+	return declaration(func(c *compiler) check {
+		listed := c.names("text", texts, anySpelling)
+		claim := prover.Claim{About: "fact " + string(name), OneOf: listed, Single: true}
+		return factCheck(c, name, FactText, claim,
+			func(all *Facts) map[FactName]string { return all.Texts }, func(given string) bool { return anySpelling.In(listed, given) })
+	})
+}
+
+func factCheck[V float64 | bool | string](
+	c *compiler, name FactName, wanted FactType, claim prover.Claim, among func(*Facts) map[FactName]V, holds func(V) bool,
+) check {
+	if declared, ok := c.policy.Facts[name]; !ok {
+		c.check(undeclared(name, c.policy.Facts))
+	} else if declared != wanted {
+		c.faultf("the fact %q is declared as a %s, and is tested as a %s", name, declared, wanted)
+	}
+	valueIn := func(f *facts) (value V, ok bool) {
+		if f.req.Facts != nil {
+			value, ok = among(f.req.Facts)[name]
+		}
+		return value, ok
+	}
+	return check{
+		name:  "fact",
+		claim: claim,
+		test: func(f *facts) truth {
+			value, ok := valueIn(f)
+			if !ok {
+				return unknown
+			}
+			return logic.Of(holds(value))
+		},
+		evidence: func(f *facts, result truth) string {
+			if result == unknown {
+				return fmt.Sprintf("the request has no fact %s", name)
+			}
+			value, _ := valueIn(f)
+			if wanted == FactText {
+				return fmt.Sprintf("%s is %s", name, safetext.Quote(fmt.Sprint(value)))
+			}
+			return fmt.Sprintf("%s is %v", name, value)
+		},
+	}
+}

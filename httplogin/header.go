@@ -1,0 +1,33 @@
+package httplogin
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/adaptauth/adaptauth/internal/token"
+)
+
+// readToken leaves out whatever is no token, so that no client's rubbish fails its login.
+func (g *Guard) readToken(r *http.Request) string {
+	if g.cfg.Header == "" {
+		return g.readCookie(r)
+	}
+	return token.Parse(r.Header.Get(g.cfg.Header)).String()
+}
+
+func (g *Guard) writeToken(w http.ResponseWriter, r *http.Request, value string) {
+	if g.cfg.Header == "" {
+		g.setCookie(w, r, value)
+		return
+	}
+	w.Header().Set(g.cfg.Header, value)
+	w.Header().Add("Access-Control-Expose-Headers", g.cfg.Header) // or a page on another origin could not read it
+	w.Header().Set("Cache-Control", "no-store")
+}
+
+func isHeaderName(name string) bool {
+	taken := []string{"authorization", "cookie", "set-cookie", "host", "origin", "user-agent", "location", "retry-after"}
+	isToken := (&http.Cookie{Name: name}).Valid() == nil // the two kinds of name have one syntax
+	return isToken && !slices.Contains(taken, strings.ToLower(name))
+}

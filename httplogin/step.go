@@ -1,0 +1,150 @@
+package httplogin
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"github.com/adaptauth/adaptauth"
+)
+
+// A Step is one thing that a client tries. Its fields are those of
+// [adaptauth.Request] and [adaptauth.Step], which say more of each.
+type Step struct {
+	UserID string
+	Method adaptauth.Method // empty means a password
+
+	// Check reports whether the password, code or signature is right.
+	Check func(ctx context.Context) (bool, error)
+
+	// Password is the one that Check will test, so that a repeated wrong one counts once.
+	Password string
+
+	// SecondFactor says that passing Check is a second factor, and Remember that the device is then trusted.
+	SecondFactor, Remember bool
+
+	// Confirm records no login, and Send has no Check.
+	Confirm, Send bool
+
+	// Captcha is the client's response to a CAPTCHA. Empty means the form's field of
+	// Turnstile, hCaptcha or reCAPTCHA, or one named "captcha".
+	Captcha string
+
+	Facts   *adaptauth.Facts
+	Profile *adaptauth.Profile
+}
+
+// Try is [adaptauth.Evaluator.Try] for an HTTP request. It finds the client's
+// address and token, and sets the token in the reply. Call it before you write to w.
+//
+// A nil error means that the step has passed, and nothing else does. Otherwise the
+// error is [ErrSecondFactor], [ErrWrong], a [*RefusedError], which may be
+// [ErrCaptcha], or a fault such as the error of Check. [Message] words each of them.
+func (g *Guard) Try(w http.ResponseWriter, r *http.Request, step Step) (adaptauth.Result, error) {
+	req, err := g.request(r, step.UserID)
+	if err != nil {
+		g.cfg.Logger.ErrorContext(r.Context(), "httplogin: a login could not be decided", "error", err)
+		return adaptauth.Result{}, err
+	}
+	req.Method, req.SecondFactor, req.Facts, req.Profile = step.Method, step.SecondFactor, step.Facts, step.Profile
+	noToken := g.cfg.Header == "" && req.Device == "" && g.withholdsCookie(r)
+	result, err := g.cfg.Evaluator.Try(r.Context(), req, adaptauth.Step{
+		Check: step.Check, Password: step.Password, Remember: step.Remember, Confirm: step.Confirm, Send: step.Send,
+		NoToken: noToken,
+		Captcha: func(ctx context.Context) (bool, error) { return g.verify(ctx, r, step.Captcha, req.IP) },
+		NeedsSecondFactor: func(ctx context.Context, d adaptauth.Decision) (bool, error) {
+			return g.cfg.NeedsSecondFactor(ctx, step.UserID, d)
+		},
+	})
+	g.log(r.Context(), &result)
+	if err != nil {
+		return result, g.fault(r.Context(), err)
+	}
+	switch result.Outcome {
+	case adaptauth.StepPassed:
+		if result.Login.Device != "" {
+			g.writeToken(w, r, result.Token)
+		} else if noToken && !step.Send && !step.Confirm {
+			g.warnOfCrossSite(r)
+		}
+		return result, nil
+	case adaptauth.StepWrong:
+		return result, ErrWrong
+	case adaptauth.StepNeedsSecondFactor:
+		return result, ErrSecondFactor
+	default:
+		return result, refuse(w, result.Decision, step.Send)
+	}
+}
+
+func (g *Guard) verify(ctx context.Context, r *http.Request, response string, ip netip.Addr) (bool, error) {
+	if g.cfg.Captcha == nil {
+		g.captchaWarning.Do(func() {
+			g.cfg.Logger.WarnContext(ctx, "httplogin: the policy asks for a CAPTCHA, and Config.Captcha is not set, "+
+				"so such logins are refused")
+		})
+		return false, nil
+	}
+	for _, field := range []string{"cf-turnstile-response", "h-captcha-response", "g-recaptcha-response", "captcha"} {
+		if response == "" {
+			response = r.PostFormValue(field)
+		}
+	}
+	if response == "" {
+		return false, nil
+	}
+	solved, err := g.cfg.Captcha.Verify(ctx, response, ip)
+	if err != nil {
+		g.logOften(ctx, slog.LevelError, "a CAPTCHA could not be verified", err)
+	}
+	return solved, err
+}
+
+// fault logs what is the service's mistake, and makes a malformed name a wrong one.
+func (g *Guard) fault(ctx context.Context, err error) error {
+	bad, isBad := errors.AsType[*adaptauth.RequestError](err)
+	switch {
+	case isBad && bad.Field == adaptauth.FieldUserID:
+		return fmt.Errorf("%w: %w", ErrWrong, err) // nobody has such a name
+	case isBad:
+		g.cfg.Logger.ErrorContext(ctx, "httplogin: a login could not be decided", "error", err)
+	}
+	return err
+}
+
+// log tells of what the reply does not show.
+func (g *Guard) log(ctx context.Context, result *adaptauth.Result) {
+	if result.Decision.Degraded {
+		g.logOften(ctx, slog.LevelWarn, "a login was decided without a source", result.Decision.Cause)
+	}
+	switch {
+	case result.Unrecorded == nil:
+	case result.Outcome == adaptauth.StepPassed:
+		g.cfg.Logger.ErrorContext(ctx, "httplogin: a login was not recorded", "error", result.Unrecorded)
+	default:
+		g.logOften(ctx, slog.LevelError, "a failure was counted in this process alone", result.Unrecorded)
+	}
+}
+
+// logOften is for a record that a flood could cause with each request.
+func (g *Guard) logOften(ctx context.Context, level slog.Level, message string, err error) {
+	dropped, admitted := g.records.Admit(time.Now())
+	switch {
+	case admitted && dropped > 0:
+		g.cfg.Logger.Log(ctx, level, "httplogin: "+message, "error", err, "earlier_records_dropped", dropped)
+	case admitted:
+		g.cfg.Logger.Log(ctx, level, "httplogin: "+message, "error", err)
+	}
+}
+
+func (g *Guard) warnOfCrossSite(r *http.Request) {
+	g.crossSiteWarning.Do(func() {
+		g.cfg.Logger.WarnContext(r.Context(), "httplogin: a login came from another site, which sends no cookie, so its "+
+			"device is not remembered; see Config.Header and Config.SameSite", "origin", cmp.Or(originOf(r), "none"))
+	})
+}

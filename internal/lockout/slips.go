@@ -1,0 +1,96 @@
+package lockout
+
+import (
+	"slices"
+	"time"
+
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/ledger"
+)
+
+// A name that nobody has never logs in, so it would stay in its address's count.
+// A login therefore excuses the few names that failed from there just before it.
+const (
+	slipWithin = 15 * time.Minute
+	mostSlips  = 3
+
+	longestSlipped = 64
+	slipLetters    = "abcdefghijklmnopqrstuvwxyz0123456789._-@"
+)
+
+// clearMentions takes the user off the counts of the attempt's networks, and excuses her slips.
+func (b *Book) clearMentions() (ops []ledger.Op) {
+	for _, network := range b.networkKeys() {
+		ops = append(ops, removal(network, b.user.Name()), removal(b.key(layout.FailedAt), string(network[:])))
+	}
+	slips, isCrowded := b.slips()
+	if len(slips) == 0 {
+		return ops
+	}
+	// Only so many are excused. Where more may be needed, as in a school, each user
+	// can also take off one name a day that is nearly her own.
+	near := ""
+	if isCrowded && layout.FindMark(b.failures, layout.Slipped) == nil {
+		near = nearest(b.attempt.UserID, slips)
+	}
+	if near != "" {
+		for _, network := range b.networkKeys() {
+			ops = append(ops, removal(network, near))
+		}
+		return append(ops, b.add(b.key(layout.Failures), layout.Slipped, 1, layout.Slipped, layout.MarkDetail, keptFailuresFor))
+	}
+	limit, _ := b.limits.kept(FailedUsers)
+	for _, network := range b.networks {
+		for _, name := range slips[:min(len(slips), mostSlips)] {
+			if m := find(network.Members, name); m != nil {
+				excused := ledger.Member{Name: name, Detail: layout.Excused, Time: m.Time, Expires: m.Expires}
+				ops = append(ops, ledger.Op{Kind: ledger.Add, Key: network.Key, Limit: limit, Member: excused})
+			}
+		}
+	}
+	return ops
+}
+
+// slips returns the other names that have just failed from the narrowest network
+// that is counted, newest first, and whether any has been excused there before.
+func (b *Book) slips() (names []string, isCrowded bool) {
+	if len(b.networks) == 0 || b.limits.most[FailedUsers].AtLeast == 0 {
+		return nil, false
+	}
+	nearest := slices.MaxFunc(b.limits.widths, func(x, y Width) int { return x.Around(b.attempt.IP).Bits() - y.Around(b.attempt.IP).Bits() })
+	for _, m := range b.networks[slices.Index(b.limits.widths, nearest)].Members {
+		isExcused := m.Detail == layout.Excused
+		isCrowded = isCrowded || isExcused
+		if !isExcused && m.Name != b.user.Name() && b.now.Sub(m.Time) < slipWithin {
+			names = append(names, m.Name)
+		}
+	}
+	return names, isCrowded
+}
+
+// nearest returns the one of some members' names whose ID is a single typo away
+// from this one, or "". The ledger has only digests, so it tries every such typo.
+func nearest(id string, names []string) string {
+	if len(id) > longestSlipped {
+		return ""
+	}
+	for i := range len(id) + 1 {
+		before, after := id[:i], id[i:]
+		typos := make([]string, 0, 2*len(slipLetters)+2)
+		if len(after) > 0 {
+			typos = append(typos, before+after[1:])
+		}
+		if len(after) > 1 {
+			typos = append(typos, before+after[1:2]+after[:1]+after[2:])
+		}
+		for _, letter := range slipLetters {
+			typos = append(typos, before+string(letter)+after, before+string(letter)+after[min(len(after), 1):])
+		}
+		for _, typo := range typos {
+			if user := layout.UserOf(typo); slices.Contains(names, user.Name()) {
+				return user.Name()
+			}
+		}
+	}
+	return ""
+}
