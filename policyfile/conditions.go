@@ -39,6 +39,11 @@ func conditionKeys() []conditionKey {
 		},
 		{"risk_unknown", trueOrFalse(adaptauth.RiskUnknown), "The user has no risk score.", booleanSchema},
 		{"application", listOf(adaptauth.Application), "What the request says is being logged in to.", namesSchema},
+		{
+			"method", listOf(adaptauth.MethodIn), "What the attempt proves or sends. A request that names none is a password.",
+			oneOrMore(`{"$ref": "#/$defs/method"}`),
+		},
+		{"fact", (*decoder).facts, "Facts that the policy declares. Several must all hold.", `{"$ref": "#/$defs/fact"}`},
 		{"time", (*decoder).localTime, "Days and hours, by the wall clock of a zone.", `{"$ref": "#/$defs/time"}`},
 
 		{"ip", (*decoder).ip, "Addresses, prefixes or ranges.", `{"$ref": "#/$defs/addresses"}`},
@@ -72,6 +77,8 @@ func conditionKeys() []conditionKey {
 		},
 		{"new_country", trueOrFalse(adaptauth.NewCountry), "No earlier login was from this country.", booleanSchema},
 		{"new_network", trueOrFalse(adaptauth.NewNetwork), "No earlier login was from this /24 or /64.", booleanSchema},
+		{"no_history", trueOrFalse(adaptauth.NoHistory), "The user has no login on record.", booleanSchema},
+		{"stranger", trueOrFalse(adaptauth.Stranger), "No known device, and no network of the user's.", booleanSchema},
 
 		{
 			"failures", (*decoder).failures, "The user has this many earlier failures in the request's pool.",
@@ -80,6 +87,14 @@ func conditionKeys() []conditionKey {
 		{
 			"failed_users", (*decoder).failedUsers, "This many different users have failed from this address.",
 			`{"$ref": "#/$defs/failed_users"}`,
+		},
+		{
+			"attempts", (*decoder).attempts, "This many earlier attempts by the request's method were allowed.",
+			`{"$ref": "#/$defs/attempts"}`,
+		},
+		{
+			"under_attack", trueOrFalse(adaptauth.UnderAttack), "Across the site, strangers fail far more than usual.",
+			booleanSchema,
 		},
 		{"known_device", trueOrFalse(adaptauth.KnownDevice), "The user has finished a login with this device.", booleanSchema},
 		{

@@ -12,8 +12,10 @@ import (
 )
 
 var (
-	policyKeys = []string{"workflow", "enabled", "otherwise", "on_error", "redirect_url", "internal_ip", "rules", "$schema"}
-	ruleKeys   = []string{"name", "when", "then", "redirect_url", "on_error", "report_only", "from", "until"}
+	policyKeys = []string{
+		"workflow", "enabled", "otherwise", "on_error", "redirect_url", "internal_ip", "facts", "rules", "$schema",
+	}
+	ruleKeys = []string{"name", "when", "then", "redirect_url", "on_error", "report_only", "from", "until"}
 )
 
 // What a value may be is the root package's business. To give each fault its
@@ -33,6 +35,8 @@ type decoder struct {
 	policy adaptauth.Policy
 	lines  []int // where the policy starts, then each rule
 
+	badFacts map[string]bool // whose declarations have faults, so that their uses need none
+
 	conditions     []conditionKey
 	conditionNames []string
 }
@@ -40,7 +44,11 @@ type decoder struct {
 func (d *decoder) decodePolicy(root document.Member) {
 	p := &d.policy
 	p.Workflow, d.lines = standInWorkflow, []int{root.Line}
-	for _, m := range d.members(root, policyKeys, "workflow") {
+	members := d.members(root, policyKeys, "workflow")
+	if i := slices.IndexFunc(members, func(m document.Member) bool { return m.Key == "facts" }); i >= 0 {
+		d.declareFacts(members[i]) // first, since the rules may stand above it
+	}
+	for _, m := range members {
 		switch m.Key {
 		case "workflow":
 			p.Workflow = setting(d, m, standInWorkflow, func(p *adaptauth.Policy, w adaptauth.Workflow) { p.Workflow = w })

@@ -24,6 +24,7 @@ var (
 	}
 	failuresKeys      = []string{"at_least", "within"}
 	failedUsersKeys   = []string{"at_least", "within", "ipv4_prefix", "ipv6_prefix"}
+	attemptsKeys      = []string{"at_least", "within", "per"}
 	trustedDeviceKeys = []string{"within"}
 	timeKeys          = []string{"days", "hours", "zone"}
 )
@@ -74,6 +75,25 @@ func (d *decoder) failedUsers(m document.Member) adaptauth.Condition {
 			t.IPv4Prefix = d.count(member)
 		case "ipv6_prefix":
 			t.IPv6Prefix = d.count(member)
+		}
+	}
+	return d.checked(m, before, t)
+}
+
+func (d *decoder) attempts(m document.Member) adaptauth.Condition {
+	before, t := d.Faults(), adaptauth.Attempts{}
+	for _, member := range d.members(m, attemptsKeys, failuresKeys...) {
+		switch member.Key {
+		case "at_least":
+			t.AtLeast = d.count(member)
+		case "within":
+			t.Within = d.duration(member)
+		case "per":
+			per, ok := d.Text(member)
+			if ok && per != "pool" && per != "address" {
+				d.Faultf(member.Line, `"per" must be pool or address, not %s`, safetext.Quote(per))
+			}
+			t.PerAddress = per == "address"
 		}
 	}
 	return d.checked(m, before, t)
