@@ -57,18 +57,18 @@ func (d *decider) decide(ctx context.Context, index int, r *Result) error {
 }
 
 func (d *decider) evaluate(ctx context.Context, r *Result) (err error) {
-	r.Decision, err = d.first.evaluator.Evaluate(ctx, r.request())
+	r.Decision, err = d.first.evaluator.Evaluate(ctx, d.first.request(&r.Login))
 	if err == nil && d.second != nil {
-		r.Compared, err = d.second.evaluator.Evaluate(ctx, r.request())
+		r.Compared, err = d.second.evaluator.Evaluate(ctx, d.second.request(&r.Login))
 	}
 	return err
 }
 
 func (d *decider) explain(ctx context.Context, r *Result) error {
 	var first, second adaptauth.Explanation
-	first, err := d.first.evaluator.Explain(ctx, r.request())
+	first, err := d.first.evaluator.Explain(ctx, d.first.request(&r.Login))
 	if err == nil && d.second != nil {
-		second, err = d.second.evaluator.Explain(ctx, r.request())
+		second, err = d.second.evaluator.Explain(ctx, d.second.request(&r.Login))
 	}
 	r.Decision, r.Rules, r.Compared, r.ComparedRules = first.Decision, first.Rules, second.Decision, second.Rules
 	return err

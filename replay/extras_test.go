@@ -21,7 +21,7 @@ func tableOf(header string, rows ...string) string {
 
 func methods(log *replay.Log) (all []string) {
 	for login := range log.All() {
-		all = append(all, login.Method)
+		all = append(all, string(login.Method))
 	}
 	return all
 }

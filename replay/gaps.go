@@ -41,5 +41,12 @@ func (l *Log) gaps(cfg *Config) (warnings []string) {
 			warnings = append(warnings, fmt.Sprintf("the log has "+n.lack, n.condition))
 		}
 	}
+	for _, policy := range []*adaptauth.Policy{&cfg.Base.Policy, cfg.Compare} {
+		if policy != nil {
+			for _, warning := range l.extraGaps(policy) {
+				warnings = appendNew(warnings, warning)
+			}
+		}
+	}
 	return warnings
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/replay/internal/provider"
 )
 
@@ -24,7 +25,8 @@ type Login struct {
 	SecondFactor                   bool
 
 	// As in an [adaptauth.Request]. Only logs with such columns have them.
-	Method, Guess string
+	Method        adaptauth.Method
+	Guess         string
 	CaptchaPassed bool
 
 	// UnknownUser is true for a failure of which the log says that there is no such user.
@@ -32,7 +34,7 @@ type Login struct {
 
 	File string // that has the Line; empty unless the log has several
 
-	extra uint32 // which has the facts
+	extra *extra // which has the facts; may be nil
 }
 
 // A Log is logins in time order, held in memory at 40 bytes each.
@@ -97,14 +99,17 @@ func (l *Log) Unreadable() Unreadable {
 
 func (l *Log) login(r *row) Login {
 	d, file := &l.details[r.detail], &l.files[l.fileOf(r)]
-	e := &l.extras[d.extra]
-	return Login{
+	login := Login{
 		Line: int(r.line - file.linesBefore), File: file.name,
 		Time: time.UnixMicro(r.micros).UTC(), UserID: l.users[r.user], IP: netip.AddrFrom16(r.ip).Unmap(),
 		Succeeded: r.outcome != provider.Failed, UnknownUser: r.unknownUser,
 		UserAgent: d.agent, Device: d.device, Application: d.application, SecondFactor: d.secondFactor,
-		Method: e.Method, Guess: e.Guess, CaptchaPassed: e.CaptchaPassed, extra: d.extra,
 	}
+	if d.extra != 0 {
+		e := &l.extras[d.extra]
+		login.Method, login.Guess, login.CaptchaPassed, login.extra = adaptauth.Method(e.Method), e.Guess, e.CaptchaPassed, e
+	}
+	return login
 }
 
 func (l *Log) fileOf(r *row) int {

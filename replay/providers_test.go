@@ -239,6 +239,7 @@ func TestTheAuditLogReplays(t *testing.T) {
 		require.NoError(t, err)
 		req := adaptauth.Request{
 			UserID: "ann lee", IP: netip.IPv6Loopback(), UserAgent: `a "b" c=d`, Device: "token", Application: "mail",
+			Method: "code",
 		}
 		logger.Info("listening", "address", "localhost:80")
 		_, err = ev.Begin(t.Context(), req)
@@ -251,6 +252,7 @@ func TestTheAuditLogReplays(t *testing.T) {
 		var got []string
 		for l := range log.All() {
 			got = append(got, fmt.Sprint(l.UserID, l.UserAgent, l.Application, l.Device != "", l.Succeeded, l.SecondFactor))
+			assert.EqualValues(t, "code", l.Method)
 		}
 		assert.Equal(t, []string{`ann leea "b" c=dmailtrue false false`, `ann leea "b" c=dmailtrue true true`}, got)
 		assert.Regexp(t, `^Format: adaptauth audit log; 2 events were not logins \(decision, \w+ of no known form\)$`, log.Source())

@@ -14,6 +14,7 @@ type trial struct {
 	history     adaptauth.HistoryStore
 	ledger      *scratchLedger
 	readsLedger bool
+	facts       map[adaptauth.FactName]adaptauth.FactType
 }
 
 func newTrial(cfg *Config, policy *adaptauth.Policy) (*trial, error) {
@@ -22,6 +23,7 @@ func newTrial(cfg *Config, policy *adaptauth.Policy) (*trial, error) {
 		return nil, err
 	}
 	t := &trial{history: history, ledger: newScratchLedger(policy), readsLedger: storeconfig.NeedsLedger(*policy)}
+	t.facts = policy.Facts
 	scratch := cfg.Base
 	scratch.Policy, scratch.Observer, scratch.History, scratch.Ledger = *policy, nil, history, t.ledger
 	t.evaluator, err = adaptauth.New(scratch)
@@ -35,7 +37,15 @@ func (l *Login) request() adaptauth.Request {
 	return adaptauth.Request{
 		UserID: l.UserID, IP: l.IP, Time: l.Time,
 		UserAgent: l.UserAgent, Device: l.Device, Application: l.Application,
+		Method: l.Method, Guess: l.Guess, CaptchaPassed: l.CaptchaPassed,
 	}
+}
+
+// request has the facts that the trial's policy declares.
+func (t *trial) request(login *Login) adaptauth.Request {
+	req := login.request()
+	req.Facts = login.facts(t.facts)
+	return req
 }
 
 // record does what a service would once a login has ended, as far as a rule could tell.

@@ -58,5 +58,6 @@ func readAudit(get func(key string) string) Record {
 		Application:  get("application"),
 		Outcome:      outcomeOf(kind == adaptauth.EventAccess),
 		SecondFactor: get("second_factor") == "true",
+		Extra:        Extra{Method: get("method")},
 	}
 }

@@ -102,7 +102,7 @@ func (r *run) gather(logins iter.Seq[replay.Login], ev *adaptauth.Evaluator) (us
 		switch {
 		case !login.Succeeded:
 			r.summary.Failed++
-		case !slices.Contains(loginMethods, strings.ToLower(login.Method)):
+		case !slices.Contains(loginMethods, strings.ToLower(string(login.Method))):
 			r.summary.OwnMethod++
 		case !login.Time.After(cutoff):
 			r.summary.Expired++
