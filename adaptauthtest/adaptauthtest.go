@@ -16,7 +16,6 @@ package adaptauthtest
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -38,7 +37,15 @@ type Case struct {
 	Profile *adaptauth.Profile // if not nil, used in place of the directory's
 	Earlier []Login            // all that has happened before, in any order
 
-	UserAgent, Device, Application string // as in a Request
+	// These are as in a Request.
+	UserAgent, Device, Application string
+	Method                         adaptauth.Method
+	Facts                          *adaptauth.Facts
+	CaptchaPassed                  bool
+
+	// UnderAttack has a botnet try other users' passwords in the minute before.
+	// It does so on another replica, so it is not seen while the ledger is Down.
+	UnderAttack bool
 
 	At time.Time // zero means the time of the Config's clock
 
@@ -48,25 +55,14 @@ type Case struct {
 
 	Want adaptauth.Status
 
+	// WantCaptcha stands in place of Want. Without it, a hard stop that a CAPTCHA
+	// would lift fails the case.
+	WantCaptcha bool
+
 	// These are checked if they are set.
 	WantRule      string // the rule that must decide
 	WantSuggested adaptauth.SuggestedAction
 	WantReported  []string // all the report-only rules that must fire, in order
-}
-
-// A Login is an earlier login, which succeeded unless Failed is set. It is
-// recorded whatever the policy would have said of it.
-type Login struct {
-	From Address
-	Ago  time.Duration
-
-	UserAgent, Device string
-	SecondFactor      bool
-
-	Failed int // how many times the password was wrong
-
-	// OtherUsers, if not zero, says that this is not the case's user, but each of so many others.
-	OtherUsers int
 }
 
 // Coverage says how much of a policy the cases used.
@@ -144,6 +140,9 @@ func (c Case) explain(t *testing.T, cfg adaptauth.Config) (x adaptauth.Explanati
 	if err := c.takeDown(&cfg); err != nil {
 		return x, err
 	}
+	if c.UnderAttack && cfg.Ledger == nil {
+		cfg.Ledger, _ = adaptauth.NewMemoryLedger(0) // the default size is never refused
+	}
 	ev, err := adaptauth.New(cfg)
 	if err != nil {
 		return x, err
@@ -151,44 +150,16 @@ func (c Case) explain(t *testing.T, cfg adaptauth.Config) (x adaptauth.Explanati
 	req := adaptauth.Request{
 		UserID: cmp.Or(c.User, "user"), Time: cmp.Or(c.At, cfg.Now()), Profile: c.Profile,
 		UserAgent: c.UserAgent, Device: c.Device, Application: c.Application,
+		Method: c.Method, Facts: c.Facts, CaptchaPassed: c.CaptchaPassed,
 	}
-	oldestFirst := slices.SortedStableFunc(slices.Values(c.Earlier), func(a, b Login) int { return cmp.Compare(b.Ago, a.Ago) })
-	for _, login := range oldestFirst {
-		if err := login.record(t.Context(), ev, req); err != nil && c.isUnplanned(err) {
-			return x, err
-		}
+	if err := c.playPast(t.Context(), ev, cfg, req); err != nil {
+		return x, err
 	}
 	req.IP, err = c.From.parse()
 	if err != nil {
 		return x, err
 	}
 	return ev.Explain(t.Context(), req)
-}
-
-func (l Login) record(ctx context.Context, ev *adaptauth.Evaluator, later adaptauth.Request) (err error) {
-	req := adaptauth.Request{
-		UserID: later.UserID, Time: later.Time.Add(-l.Ago),
-		UserAgent: l.UserAgent, Device: l.Device, SecondFactor: l.SecondFactor,
-	}
-	req.IP, err = l.From.parse()
-	if err != nil {
-		return err
-	}
-	record := ev.RecordAccess
-	if l.Failed > 0 {
-		record = ev.RecordFailure
-	}
-	for other := range max(l.OtherUsers, 1) {
-		if l.OtherUsers > 0 {
-			req.UserID = fmt.Sprint("other user ", other+1)
-		}
-		for range max(l.Failed, 1) {
-			if err := record(ctx, req); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }
 
 func (c Case) takeDown(cfg *adaptauth.Config) error {
@@ -216,9 +187,16 @@ func (c Case) takeDown(cfg *adaptauth.Config) error {
 }
 
 func (c Case) judge(x adaptauth.Explanation) error {
+	if c.WantCaptcha {
+		c.Want = cmp.Or(c.Want, adaptauth.StatusHardStop)
+	}
 	switch {
+	case c.WantCaptcha && !x.NeedsCaptcha():
+		return fmt.Errorf("want a CAPTCHA, got %s", x)
 	case x.Status != c.Want:
 		return wrongStatus(c.Want, x)
+	case x.NeedsCaptcha() && !c.WantCaptcha:
+		return fmt.Errorf("want a hard stop that no CAPTCHA lifts, got %s", x)
 	case c.WantRule != "" && x.Rule != c.WantRule:
 		return fmt.Errorf("want rule %q to decide, got %s", c.WantRule, x)
 	case c.WantSuggested != "" && x.SuggestedAction != c.WantSuggested:

@@ -65,6 +65,7 @@ func TestFailuresExplainThemselves(t *testing.T) {
 	for _, want := range []string{
 		"want Continue, got TwoFactor", "GB to AU, 16,994 km in 10 min", `want rule "embargo" to decide`, `"Londn" is not an IP address`,
 		`did you mean "HardStop"`, "want none next", `want ["watch"] reported`,
+		"want a CAPTCHA, got HardStop", "want a hard stop that no CAPTCHA lifts", "not both",
 		"want no source to fail", "want HardStop, got Continue", "FAIL: " + t.Name() + "/entries_come_newest_first", "adaptauthtest_test.go:",
 	} {
 		assert.Contains(t, string(out), want)
@@ -82,6 +83,11 @@ func failOnPurpose(t *testing.T) {
 	})
 	adaptauthtest.Run(t, adaptauth.Config{Policy: policy, Geo: adaptauthtest.Failing{}}, []adaptauthtest.Case{
 		{From: adaptauthtest.Sydney, Want: adaptauth.StatusTwoFactor, Down: []adaptauth.Source{adaptauth.SourceHistory}},
+	})
+	adaptauthtest.Run(t, adaptauth.Config{Policy: everyLogin}, []adaptauthtest.Case{
+		{From: adaptauthtest.Oslo, Facts: botScore(90), WantCaptcha: true},
+		{From: adaptauthtest.Oslo, UnderAttack: true, Want: adaptauth.StatusHardStop},
+		{From: adaptauthtest.Oslo, Earlier: []adaptauthtest.Login{{From: adaptauthtest.Oslo, Failed: 1, Sent: 1}}},
 	})
 	ev, err := adaptauth.New(adaptauth.Config{Policy: adaptauth.Policy{Workflow: adaptauth.WorkflowUsername}})
 	require.NoError(t, err)
