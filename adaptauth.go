@@ -132,6 +132,9 @@ func (e *Evaluator) Update(u Update) error {
 	if err := policyError(next.program.faults, next.gaps(refuse)); err != nil {
 		return err
 	}
+	if next.stage != nil {
+		next.stage.Rehearse(next.program.outline())
+	}
 	next.headStart = next.newHeadStart()
 	e.current.Store(&next)
 	return nil

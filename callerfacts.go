@@ -172,6 +172,7 @@ func factCheck[V float64 | bool | string](
 	}
 	return check{
 		name:  "fact",
+		fact:  name,
 		claim: claim,
 		test: func(f *facts) truth {
 			value, ok := valueIn(f)

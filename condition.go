@@ -52,6 +52,9 @@ type check struct {
 	// methods, if not nil, are those that it is true for, whatever else is so.
 	methods map[string]bool
 
+	// fact, if not empty, is the caller's that it reads.
+	fact FactName
+
 	// allowList and coversLAN are for the warning about allow lists: the first
 	// marks a list of places, and the second a condition that deals with private addresses.
 	allowList, coversLAN bool

@@ -43,6 +43,9 @@ func admit(f *facts, terms lockout.Terms) Decision {
 	if f.ledger == nil || f.program.needs&needLedger == 0 && !f.isStep {
 		return decide(f)
 	}
+	if f.stage != nil {
+		terms.HoldFor, terms.Patience = 0, 0
+	}
 	f.wantsHistory, terms.Parts = true, f.ledgerParts()
 	j, book := &judge{f: f}, f.openBook()
 	book.Admit(f.ctx, j, terms)

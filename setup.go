@@ -13,6 +13,7 @@ import (
 	"github.com/adaptauth/adaptauth/internal/lockout"
 	"github.com/adaptauth/adaptauth/internal/memory"
 	"github.com/adaptauth/adaptauth/internal/naming"
+	"github.com/adaptauth/adaptauth/internal/rehearsal"
 	"github.com/adaptauth/adaptauth/internal/useragent"
 )
 
@@ -36,6 +37,7 @@ type setup struct {
 
 	ledger    Ledger // nil if there is none
 	keeper    *lockout.Keeper
+	stage     rehearsal.Stage               // nil but in a replay
 	joint     joint.Calls[Access, LedgerOp] // nil unless one round trip can reach both the history and the ledger
 	retention time.Duration
 	agents    *useragent.Cache
@@ -95,6 +97,7 @@ func newSetup(cfg Config) (*setup, error) {
 	}
 	_, isImmediate := s.ledger.(lockout.Immediate)
 	s.keeper = lockout.NewKeeper(isImmediate || s.memoryLedger != nil || s.ledger == nil)
+	s.stage, _ = s.ledger.(rehearsal.Stage)
 	s.joint = joint.Of[Access, LedgerOp](s.store, s.ledger)
 	return s, nil
 }
