@@ -2,6 +2,7 @@ package adaptauth
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"time"
 
@@ -105,6 +106,12 @@ func (s bookSources) Apply(now time.Time, ops []ledger.Op) error {
 	entries, errs := f.joint.RecentAndApply(f.ctx, f.user.ID, now, ops)
 	f.historyFact = fact[[]Access]{entries, f.failure(SourceHistory, cmp.Or(errs.History, cleanEntries(entries))), true}
 	return f.failure(SourceLedger, errs.Ledger)
+}
+
+func (s bookSources) ApplyForMany(now time.Time, ops []ledger.Op) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(s.f.ctx), stepTimeout)
+	defer cancel()
+	return s.f.failure(SourceLedger, s.f.ledger.Apply(ctx, now, ops))
 }
 
 func (s bookSources) Past() (lockout.Past, error) {

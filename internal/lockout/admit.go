@@ -74,38 +74,33 @@ func sleep(ctx context.Context, pause time.Duration) bool {
 // admitOnce reports whether the attempt was turned away only for want of a place.
 func (b *Book) admitOnce(ctx context.Context, j Judge, terms Terms) (isCrowded bool) {
 	if !b.keeper.isShielded() {
-		_, isCrowded = b.decideAndHold(j, terms, func() {})
+		_, isCrowded = b.decideAndHold(j, terms)
 		return isCrowded
 	}
 	if isSettled, isCrowded := b.recall(j, terms); isSettled {
 		return isCrowded
 	}
-	var way passage
+	way := b.newPassage()
 	defer b.leave(&way)
 	b.enterByName(ctx, &way)
 	if isSettled, isCrowded := b.recall(j, terms); isSettled { // whoever went before may have been refused
 		return isCrowded
 	}
 	b.enterByAddress(ctx, &way)
-	if !b.hasToken() {
-		b.enterLane(ctx, &way)
-	}
+	b.enterLane(ctx, &way)
 	_ = b.read(terms.Parts, b.keeper.watch.Write) // the rules will see the error
-	v, isCrowded := b.decideAndHold(j, terms, func() {
-		if b.hasToken() && !b.KnowsDevice() {
-			b.enterLane(ctx, &way)
-		}
-	})
+	v, isCrowded := b.decideAndHold(j, terms)
 	if v != Allowed && !isCrowded && !b.KnowsDevice() {
 		b.keeper.lane.Miss()
 	}
 	if v == Locked {
 		b.remember(isCrowded)
+		b.repay()
 	}
 	return isCrowded
 }
 
-func (b *Book) decideAndHold(j Judge, terms Terms, beforeWriting func()) (v Verdict, isCrowded bool) {
+func (b *Book) decideAndHold(j Judge, terms Terms) (v Verdict, isCrowded bool) {
 	if v := j.Decide(); v != Allowed {
 		return v, false
 	}
@@ -120,7 +115,6 @@ func (b *Book) decideAndHold(j Judge, terms Terms, beforeWriting func()) (v Verd
 	if b.isFull(claims[0].counter) {
 		return b.turnAway(j, claims[0].counter), true
 	}
-	beforeWriting()
 	return b.hold(j, claims)
 }
 

@@ -29,6 +29,7 @@ type Book struct {
 	isPlanned, fetched bool
 	err                error
 	spared             error // why the ledger is not asked
+	hasGlanced         bool  // the devices that this process knows are the ledger's
 	through            Call  // in place of the sources' Apply
 	pages
 	former *bool // the token is one that a device once had

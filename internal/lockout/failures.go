@@ -20,11 +20,11 @@ type Aftermath struct {
 // RecordFailure counts a failure, in the place that was held for it. If the ledger
 // fails, it is counted in this process, and the Aftermath is by that count.
 func (b *Book) RecordFailure(ctx context.Context, j Judge) (Aftermath, error) {
-	var way passage
 	if b.keeper.isShielded() {
+		way := b.newPassage()
 		defer b.leave(&way)
 		b.spared = b.floodOnly()
-		if !b.fetched && !b.hasToken() { // it was not admitted by this Book
+		if !b.fetched { // it was not admitted by this Book
 			b.enterLane(ctx, &way)
 		}
 	}

@@ -33,6 +33,9 @@ type Sources interface {
 	// Apply calls the ledger.
 	Apply(now time.Time, ops []ledger.Op) error
 
+	// ApplyForMany is Apply for other attempts too, so it goes on if this one's client hangs up.
+	ApplyForMany(now time.Time, ops []ledger.Op) error
+
 	// Past asks the user's history, unless that is at hand.
 	Past() (Past, error)
 
@@ -87,6 +90,8 @@ type Keeper struct {
 	lane      shield.Lane
 	memos     shield.Memos[layout.User, *memo]
 	waiting   waiters
+
+	withToken, withoutToken shield.Convoy[ledger.Op]
 }
 
 // An Immediate ledger never fails and never waits, so it needs no standby and no shield.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/adaptauth/adaptauth/internal/history"
+	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 	"github.com/adaptauth/adaptauth/internal/shield"
 	"github.com/adaptauth/adaptauth/ledger"
@@ -17,45 +17,86 @@ const (
 	// So many attempts of one name, or from one address, ask the store at a time.
 	callsForName, callsForAddress = 2, 8
 
-	// A refusal is remembered for so long, which is how late an unlocking on another
-	// replica can take effect. Places come free far sooner.
-	lockedMoment, crowdedMoment = 500 * time.Millisecond, 10 * time.Millisecond
+	// An attempt with no token waits so long for others to share its glance.
+	gatherFor = 5 * time.Millisecond
 )
 
-// A gateKey gives requests that bring a token a queue apart from those that bring none.
+// A standing is what this process can tell of an attempt's token without the
+// ledger. Each has queues of its own, so that nobody waits behind a lower one.
+type standing uint8
+
+const (
+	noToken standing = iota
+	someToken
+	knownToken
+)
+
 type gateKey[T layout.User | netip.Prefix] struct {
-	who      T
-	hasToken bool
+	who T
+	standing
 }
 
 // A passage is the gates that an attempt is inside.
 type passage struct {
+	standing
 	name, address bool
 	lane          shield.Pass
 }
 
-func (b *Book) nameGate() gateKey[layout.User] { return gateKey[layout.User]{b.user, b.hasToken()} }
+func (b *Book) newPassage() passage {
+	switch {
+	case !b.hasToken():
+		return passage{standing: noToken}
+	case b.keeper.standby.Has(b.now, b.key(layout.Devices), b.device.Name(layout.Known), b.device.Name(layout.Trusted)):
+		return passage{standing: knownToken}
+	}
+	return passage{standing: someToken}
+}
 
-func (b *Book) addressGate() gateKey[netip.Prefix] {
-	return gateKey[netip.Prefix]{b.subscriber(), b.hasToken()}
+func (b *Book) nameGate(way *passage) gateKey[layout.User] {
+	return gateKey[layout.User]{b.user, way.standing}
+}
+
+func (b *Book) addressGate(way *passage) gateKey[netip.Prefix] {
+	return gateKey[netip.Prefix]{b.subscriber(), way.standing}
 }
 
 func (b *Book) enterByName(ctx context.Context, way *passage) {
-	way.name = b.passed(b.keeper.names.Enter(ctx, b.nameGate(), callsForName))
+	way.name = b.passed(b.keeper.names.Enter(ctx, b.nameGate(way), callsForName, shield.Patience))
 }
 
 func (b *Book) enterByAddress(ctx context.Context, way *passage) {
 	if b.spared == nil && b.attempt.IP.IsValid() {
-		way.address = b.passed(b.keeper.addresses.Enter(ctx, b.addressGate(), callsForAddress))
+		way.address = b.passed(b.keeper.addresses.Enter(ctx, b.addressGate(way), callsForAddress, shield.Patience))
 	}
 }
 
 func (b *Book) enterLane(ctx context.Context, way *passage) {
-	if b.spared == nil {
-		pass, err := b.keeper.lane.Enter(ctx)
+	if b.spared == nil && way.standing != knownToken {
+		pass, err := b.keeper.lane.Enter(ctx, func() bool { return b.glance(ctx) })
 		way.lane = pass
 		b.passed(err)
 	}
+}
+
+// glance reports whether the attempt comes with one of the user's devices, or from
+// the network of one. It shares its call with many others, so it costs the store
+// little. It takes the failures along: an attempt that then goes without the
+// ledger is still held to what that has counted.
+func (b *Book) glance(ctx context.Context) bool {
+	convoy, gather := &b.keeper.withoutToken, gatherFor
+	if b.hasToken() {
+		convoy, gather = &b.keeper.withToken, 0
+	}
+	reads := []ledger.Op{{Kind: ledger.Read, Key: b.key(layout.Devices)}, {Kind: ledger.Read, Key: b.key(layout.Failures)}}
+	b.hasGlanced = nil == b.keeper.standby.Apply(b.now, reads, func(ops []ledger.Op) error {
+		return convoy.Send(ctx, ops, gather, func(all []ledger.Op) error { return b.sources.ApplyForMany(b.now, all) })
+	})
+	return slices.ContainsFunc(reads[0].Members, func(m ledger.Member) bool {
+		device, _ := layout.DeviceOf(m.Name)
+		last, err := layout.ParseLogin(m.Detail)
+		return b.hasToken() && device == b.device || err == nil && address.SameNetwork(last.IP, b.attempt.IP)
+	})
 }
 
 // passed has an attempt that did not get through a gate go without the store.
@@ -77,76 +118,17 @@ func (b *Book) floodOnly() error {
 func (b *Book) leave(way *passage) {
 	b.keeper.lane.Leave(way.lane)
 	if way.address {
-		b.keeper.addresses.Leave(b.addressGate())
+		b.keeper.addresses.Leave(b.addressGate(way))
 	}
 	if way.name {
-		b.keeper.names.Leave(b.nameGate())
+		b.keeper.names.Leave(b.nameGate(way))
 	}
 }
 
-// A memo is what was read for an attempt that a count turned away. It is never modified.
-type memo struct {
-	reads   []ledger.Op
-	history []history.Entry
-	now     time.Time
-}
-
-func (b *Book) remember(isCrowded bool) {
-	if b.err != nil {
-		return
+// repay gives the ledger what was counted here while it failed. That otherwise goes
+// along with the next write, but a refusal makes none, and the other replicas would never learn.
+func (b *Book) repay() {
+	if b.err == nil {
+		b.keeper.standby.Repay(b.now, b.scratch.reads, func(debts []ledger.Op) error { return b.sources.Apply(b.now, debts) })
 	}
-	if _, err := b.sources.Past(); err != nil {
-		return
-	}
-	m := &memo{reads: slices.Clone(b.scratch.reads), history: b.sources.History(), now: b.now}
-	for i := range m.reads {
-		read := &m.reads[i]
-		if layout.Kind(read.Key[0]) != layout.FailedBy {
-			read.Members = *b.page(read.Key)
-		}
-		read.Members = slices.Clone(read.Members)
-	}
-	moment := lockedMoment
-	if isCrowded {
-		moment = crowdedMoment
-	}
-	b.keeper.memos.Put(b.user, m, moment)
-}
-
-// recall decides by what was read for the same user a moment ago. Only a refusal
-// by a count settles the attempt: whoever might get in is decided on what is stored.
-func (b *Book) recall(j Judge, terms Terms) (isSettled, isCrowded bool) {
-	m, ok := b.keeper.memos.Get(b.user)
-	if !ok || b.now.Sub(m.now).Abs() > 10*time.Second {
-		return false, false
-	}
-	reads := slices.Clone(b.scratch.reads)
-	for i := range reads {
-		reads[i].Members = nil
-		at := slices.IndexFunc(m.reads, func(read ledger.Op) bool { return read.Key == reads[i].Key })
-		if at >= 0 {
-			reads[i].Members = m.reads[at].Members
-		} else if layout.Kind(reads[i].Key[0]) == layout.Devices {
-			return false, false
-		}
-	}
-	spared := b.spared
-	b.take(reads)
-	b.fetched = true
-	b.sources.SetHistory(m.history)
-	switch j.Decide() {
-	case Locked:
-		return true, false
-	case Allowed:
-		if c := b.tightest(Failures, j.WouldAllow); terms.HoldFor > 0 && b.isFull(c) {
-			b.turnAway(j, c)
-			return true, true
-		}
-	}
-	b.reopen()
-	b.sources.DropHistory()
-	if spared != nil {
-		b.spared = b.sources.Spare(errors.Unwrap(spared))
-	}
-	return false, false
 }

@@ -3,6 +3,7 @@ package shield
 import (
 	"context"
 	"sync"
+	"time"
 )
 
 // A Gate lets only a few calls for each key through at a time. The rest wait
@@ -17,10 +18,49 @@ type queue struct {
 	users int // inside or waiting
 }
 
-// Enter waits for one of a key's slots. Unless it fails, with the error of ctx,
-// follow it with Leave.
-func (g *Gate[K]) Enter(ctx context.Context, key K, slots int) error {
+// Enter waits for one of a key's slots, for so long at most. Unless it fails, with
+// [ErrFlood] or the error of ctx, follow it with Leave.
+func (g *Gate[K]) Enter(ctx context.Context, key K, slots int, patience time.Duration) error {
+	q := g.join(key, slots)
+	select {
+	case q.slots <- struct{}{}:
+		return nil
+	default:
+	}
+	if patience <= 0 {
+		g.forget(key)
+		return ErrFlood
+	}
+	timer := time.NewTimer(patience)
+	defer timer.Stop()
+	select {
+	case q.slots <- struct{}{}:
+		return nil
+	case <-timer.C:
+		g.forget(key)
+		return ErrFlood
+	case <-ctx.Done():
+		g.forget(key)
+		return ctx.Err()
+	}
+}
+
+// Leave frees a slot.
+func (g *Gate[K]) Leave(key K) { <-g.forget(key).slots }
+
+// Users returns how many calls for a key are inside or waiting.
+func (g *Gate[K]) Users(key K) int {
 	g.mu.Lock()
+	defer g.mu.Unlock()
+	if q := g.queues[key]; q != nil {
+		return q.users
+	}
+	return 0
+}
+
+func (g *Gate[K]) join(key K, slots int) *queue {
+	g.mu.Lock()
+	defer g.mu.Unlock()
 	q := g.queues[key]
 	if q == nil {
 		if g.queues == nil {
@@ -30,19 +70,8 @@ func (g *Gate[K]) Enter(ctx context.Context, key K, slots int) error {
 		g.queues[key] = q
 	}
 	q.users++
-	g.mu.Unlock()
-
-	select {
-	case q.slots <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		g.forget(key)
-		return ctx.Err()
-	}
+	return q
 }
-
-// Leave frees a slot.
-func (g *Gate[K]) Leave(key K) { <-g.forget(key).slots }
 
 func (g *Gate[K]) forget(key K) *queue {
 	g.mu.Lock()

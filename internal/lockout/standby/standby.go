@@ -52,6 +52,25 @@ func (c *Counts) WasRead(now time.Time, key ledger.Key) (wasRead bool) {
 	return wasRead
 }
 
+// Has reports whether a key had a member with one of some names, when the ledger last said.
+func (c *Counts) Has(now time.Time, key ledger.Key, names ...string) (has bool) {
+	c.tableOf(key).update(key, now, func(t *tab) {
+		has = slices.ContainsFunc(t.seen, func(m ledger.Member) bool { return slices.Contains(names, m.Name) })
+	})
+	return has
+}
+
+// Repay sends what the ledger is owed under the keys of some operations, if
+// anything. What it fails to take stays owed.
+func (c *Counts) Repay(now time.Time, ops []ledger.Op, store func([]ledger.Op) error) {
+	k := &call{now: now, started: c.clock.Add(1)}
+	c.eachKey(k, ops, func(key ledger.Key, t *tab) { k.batch = t.appendDebts(k.batch, key) })
+	if len(k.batch) > 0 && store(k.batch) == nil {
+		ended := c.clock.Add(1)
+		c.eachKey(k, k.batch, func(key ledger.Key, t *tab) { t.succeeded(k, key, ended) })
+	}
+}
+
 // Bytes returns about how much memory is in use.
 func (c *Counts) Bytes() int { return c.counts.bytes() + c.devices.bytes() }
 
