@@ -114,7 +114,7 @@ func testRoundTrips(t *testing.T, url string) {
 
 	require.NoError(t, ev.RecordAccess(t.Context(), req))
 	assert.Equal(t, 2, trips(evaluate))
-	assert.Equal(t, 3, trips(begin))
+	assert.Equal(t, 2, trips(begin))
 	time.Sleep(pastPing)
 	assert.Equal(t, 2, trips(evaluate), "on an idle connection")
 

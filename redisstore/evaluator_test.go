@@ -91,9 +91,12 @@ func TestRoundTripsOfALogin(t *testing.T) {
 			var err error
 			assert.LessOrEqual(t, relay.Trips(func() { d, err = ev.Evaluate(t.Context(), req) }), 2)
 			require.NoError(t, err)
-			assert.LessOrEqual(t, relay.Trips(func() { d, err = ev.Begin(t.Context(), req) }), 3)
+			assert.LessOrEqual(t, relay.Trips(func() { d, err = ev.Begin(t.Context(), req) }), 2)
 			require.NoError(t, err)
 			require.False(t, d.Degraded)
+			if d.Allowed() {
+				require.NoError(t, ev.RecordFailure(t.Context(), req))
+			}
 		}
 		require.NoError(t, ev.RecordAccess(t.Context(), owner))
 	}

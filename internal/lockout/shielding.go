@@ -90,7 +90,11 @@ func (b *Book) glance(ctx context.Context) bool {
 	}
 	reads := []ledger.Op{{Kind: ledger.Read, Key: b.key(layout.Devices)}, {Kind: ledger.Read, Key: b.key(layout.Failures)}}
 	b.hasGlanced = nil == b.keeper.standby.Apply(b.now, reads, func(ops []ledger.Op) error {
-		return convoy.Send(ctx, ops, gather, func(all []ledger.Op) error { return b.sources.ApplyForMany(b.now, all) })
+		return convoy.Send(ctx, ops, gather, func(all []ledger.Op) error {
+			// A request that is dated ahead must not hide the others' members.
+			now := slices.MinFunc([]time.Time{b.now, time.Now().Truncate(time.Microsecond).UTC()}, time.Time.Compare)
+			return b.sources.ApplyForMany(now, all)
+		})
 	})
 	return slices.ContainsFunc(reads[0].Members, func(m ledger.Member) bool {
 		device, _ := layout.DeviceOf(m.Name)
