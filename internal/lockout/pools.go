@@ -38,7 +38,7 @@ func (b *Book) poolOfToken() (PoolKind, bool) {
 		return Strangers, false
 	case b.KnowsDevice():
 		return OwnDevice, true
-	case b.cannotVerifyToken():
+	case !b.hasGlanced && b.cannotVerifyToken():
 		return Unverified, true
 	}
 	return Former, b.hadToken()
