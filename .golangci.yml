@@ -37,14 +37,16 @@ linters:
           list-mode: strict
           allow: [$gostd]
         plain: # these know the ledger and plain values, and no policy, source or store
-          files: ["${base-path}/internal/{attack,history,lockout,travel}/**", "!$test"]
+          files: ["${base-path}/internal/{attack,history,lockout,shield,travel}/**", "!$test"]
           list-mode: strict
           allow:
             - $gostd
             - github.com/adaptauth/adaptauth/ledger$
             - github.com/adaptauth/adaptauth/internal/address$
+            - github.com/adaptauth/adaptauth/internal/attack$
             - github.com/adaptauth/adaptauth/internal/history$
-            - github.com/adaptauth/adaptauth/internal/lockout/layout$
+            - github.com/adaptauth/adaptauth/internal/lockout/
+            - github.com/adaptauth/adaptauth/internal/shield$
             - github.com/adaptauth/adaptauth/internal/logic$
             - github.com/adaptauth/adaptauth/internal/safetext$
         httplogin:

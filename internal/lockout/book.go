@@ -28,6 +28,7 @@ type Book struct {
 	parts              Parts
 	isPlanned, fetched bool
 	err                error
+	isBlind            bool  // the read itself failed, and not only a write
 	spared             error // why the ledger is not asked
 	hasGlanced         bool  // the devices that this process knows are the ledger's
 	through            Call  // in place of the sources' Apply
@@ -92,6 +93,7 @@ func (b *Book) read(parts Parts, merge func(time.Time) attack.Merge) error {
 	} else {
 		b.err = b.apply(reads)
 	}
+	b.isBlind = b.err != nil
 	b.take(reads)
 	return b.err
 }
@@ -162,7 +164,7 @@ func (b *Book) page(key ledger.Key) *[]ledger.Member {
 
 // reopen has the next Read ask again.
 func (b *Book) reopen() {
-	b.fetched, b.err, b.spared, b.former, b.crowd = false, nil, nil, nil, crowd{}
+	b.fetched, b.isBlind, b.err, b.spared, b.former, b.crowd = false, false, nil, nil, nil, crowd{}
 }
 
 // Err returns the failure of the ledger, if what the Book says may be incomplete.

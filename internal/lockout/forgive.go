@@ -1,7 +1,6 @@
 package lockout
 
 import (
-	"encoding/binary"
 	"slices"
 	"strings"
 	"time"
@@ -10,9 +9,6 @@ import (
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 	"github.com/adaptauth/adaptauth/ledger"
 )
-
-// forgivingSpans is into how many spans the longest window is cut, to count what has been forgiven in it.
-const forgivingSpans = 16
 
 // forgive removes what the user's own mistakes have added to her counts, and
 // reports whether one of those had counted toward an attack.
@@ -45,7 +41,9 @@ func (b *Book) forgive(secondFactor bool) (ops []ledger.Op, recovered bool) {
 		case sameToken && sameAddress && b.KnowsDevice():
 		case left > 0 && (sameToken || sameAddress && !b.KnowsDevice() && !layout.OfDevice(m.Name)):
 			left--
-			ops = append(ops, b.countForgiven())
+			if b.limits.most[Failures].AtLeast > 0 {
+				ops = append(ops, b.markForgiven(m.Name))
+			}
 		default:
 			continue
 		}
@@ -70,18 +68,17 @@ func (b *Book) forgivenessLeft() int {
 		return len(b.failures) // no rule counts them
 	}
 	for i := range b.failures {
-		if m := &b.failures[i]; strings.HasPrefix(m.Name, layout.Forgiven) {
-			left -= m.Count
+		if strings.HasPrefix(b.failures[i].Name, layout.Forgiven) {
+			left--
 		}
 	}
 	return left
 }
 
-func (b *Book) countForgiven() ledger.Op {
-	window := max(b.limits.most[Failures].Within, time.Second)
-	span := b.now.UnixMicro() / (window / forgivingSpans).Microseconds()
-	name := string(binary.BigEndian.AppendUint64([]byte(layout.Forgiven), uint64(span)))
-	count := b.add(b.key(layout.Failures), layout.Forgiven, 2*forgivingSpans, name, layout.MarkDetail, window)
-	count.Keep = true
-	return count
+// markForgiven names the mark after the failure, so that parallel logins forgive it once.
+func (b *Book) markForgiven(failure string) ledger.Op {
+	most, name := b.limits.most[Failures], layout.Forgiven+failure[len(failure)-8:]
+	mark := b.add(b.key(layout.Failures), layout.Forgiven, most.AtLeast, name, layout.MarkDetail, most.Within)
+	mark.Keep = true
+	return mark
 }

@@ -47,7 +47,7 @@ func (b *Book) poolOfToken() (PoolKind, bool) {
 // cannotVerifyToken reports whether nothing is known of the user's devices. The
 // token may then be the owner's, so clients that bring none must not lock it out.
 func (b *Book) cannotVerifyToken() bool {
-	return b.err != nil && b.hasToken() && len(b.devices) == 0 &&
+	return b.isBlind && len(b.devices) == 0 &&
 		b.keeper.isShielded() && !b.keeper.standby.WasRead(b.now, b.key(layout.Failures))
 }
 
@@ -58,7 +58,7 @@ func (b *Book) hadToken() bool {
 	if b.former != nil {
 		return *b.former
 	}
-	if b.err != nil || layout.FindMark(b.failures, layout.Unlocked) == nil {
+	if b.isBlind || layout.FindMark(b.failures, layout.Unlocked) == nil {
 		return false
 	}
 	logins := []ledger.Op{{Kind: ledger.Read, Key: b.key(layout.Logins)}}

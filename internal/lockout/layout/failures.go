@@ -102,7 +102,7 @@ const NameLength = len(Pool{}) + 1 + 8 + 8
 // too short to have a state, and their detail is [MarkDetail].
 const (
 	Unlocked = "m" // then 8 bytes at random
-	Forgiven = "g" // then 8 bytes that number a span of time; its count is of the failures that successes cleared in it
+	Forgiven = "g" // then the last 8 bytes of the name of a failure that a login cleared
 	Slipped  = "e" // a name that is nearly the user's has been taken off an address's count
 )
 

@@ -150,7 +150,7 @@ func (t *tab) failed(k *call, key ledger.Key) {
 			if n := t.noteOf(op.Member.Name); n != nil {
 				n.owed = true
 			}
-		case op.Kind == ledger.Remove && isPlace(key, op.Prefix) && t.readAt != 0:
+		case op.Kind == ledger.Remove && isPlace(key, op.Prefix):
 			t.freed = append(t.freed[max(len(t.freed)+1-mostFreed, 0):], op.Prefix)
 		}
 		writes = writes || op.Kind != ledger.Read
