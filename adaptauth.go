@@ -168,7 +168,9 @@ func (e *Evaluator) evaluate(ctx context.Context, req Request, trace *trace, isA
 		d = decide(f)
 	}
 	if err := ctx.Err(); errors.Is(err, context.Canceled) {
-		_ = releasePlace(f) // the ledger may refuse a context that has ended, and the place then expires
+		if f.book.HoldsPlace() {
+			_ = f.book.Release() // a ledger may refuse a context that has ended, and the place is then freed later
+		}
 		return Decision{}, err
 	}
 	e.reportDecision(f, d, isAttempt, start)

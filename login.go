@@ -96,14 +96,6 @@ func (e *Evaluator) Release(ctx context.Context, req Request) error {
 	return f.openBook().Release()
 }
 
-// releasePlace gives back the place that this very call holds, if it still does.
-func releasePlace(f *facts) error {
-	if !f.book.HoldsPlace() {
-		return nil
-	}
-	return f.book.Release()
-}
-
 // RecordFailure counts a wrong password or code, or a name that nobody has.
 // Call it in the same way whether or not the user exists, so that the answers
 // do not tell. A failure after [Evaluator.Begin] takes the place that was held.

@@ -148,7 +148,12 @@ type trial struct {
 
 func (t *trial) run(ctx context.Context, isLive bool) error {
 	// Whatever else happens, a panic included, the place is given back.
-	defer t.afterwards(ctx, func() { _ = releasePlace(t.f) }) // if that fails, it is owed
+	defer func() {
+		if t.f.book.HoldsPlace() {
+			t.afterwards(ctx, func() { _ = t.f.book.Release() }) // if that fails, the process tries again later
+		}
+		t.e.reportAttack(t.f)
+	}()
 	if err := t.admit(ctx, isLive); err != nil {
 		return err
 	}

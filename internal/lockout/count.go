@@ -117,7 +117,8 @@ func (b *Book) counts(c *Counter, m *ledger.Member, pool *layout.Pool) bool {
 
 // lapseOf returns how long a member still counts.
 func (b *Book) lapseOf(c *Counter, m *ledger.Member) time.Duration {
-	return min(m.Time.Sub(b.now)+c.Within, m.Expires.Sub(b.now))
+	now := b.now.UnixMicro() // a ledger's times are whole microseconds, and this is far quicker than Time.Sub
+	return min(time.Duration(m.Time.UnixMicro()-now)*time.Microsecond+c.Within, time.Duration(m.Expires.UnixMicro()-now)*time.Microsecond)
 }
 
 // ReachedFor returns how long a count stays at its threshold, or zero if it is below.

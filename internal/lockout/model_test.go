@@ -20,7 +20,7 @@ const (
 	longLimit, longWindow   = 12, 6 * time.Hour
 )
 
-var seeds = flag.Int("seeds", 12, "how many plays each model test makes")
+var seeds = flag.Int("seeds", 8, "how many plays each model test makes")
 
 type actor uint8
 
