@@ -148,6 +148,8 @@ func (a *attempt) Apply(now time.Time, ops []ledger.Op) error {
 	return nil
 }
 
+func (a *attempt) ApplyForMany(now time.Time, ops []ledger.Op) error { return a.Apply(now, ops) }
+
 func (a *attempt) Past() (past lockout.Past, err error) {
 	for _, e := range slices.Backward(a.history[a.about.UserID]) {
 		past = lockout.Past{LastLogin: e.Time, HasNetwork: past.HasNetwork || address.SameNetwork(e.IP, a.about.IP)}
