@@ -2,11 +2,13 @@ package httpapi
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"net/http"
 	"time"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/lockout"
 )
 
 const (
@@ -22,6 +24,7 @@ type outcome struct{ saved, notSaved, logged string }
 var (
 	access  = outcome{"Access History request has been processed.", "Access History was not saved.", "access not saved"}
 	failure = outcome{"Login failure has been recorded.", "Login failure was not saved.", "failure not saved"}
+	release = outcome{"The place has been freed.", "The place was not freed.", "place not freed"}
 )
 
 // A reply has its keys in the order of the vendor's guide. It never holds a
@@ -34,6 +37,8 @@ type reply struct {
 	RedirectURL     string                    `json:"redirect_url,omitempty"`
 	Status          adaptauth.Status          `json:"status"`
 	Message         string                    `json:"message"`
+	Captcha         bool                      `json:"captcha,omitempty"`
+	Locked          bool                      `json:"locked,omitempty"`
 }
 
 func invalid(code int, message string) reply {
@@ -55,8 +60,12 @@ func (h *handler) decide(c *call) reply {
 	if l.attempt {
 		evaluate = h.evaluator.Begin
 	}
-	d, err := evaluate(c.Context(), l.Request)
-	if fault := l.blame(err); fault != nil {
+	var d adaptauth.Decision
+	fault, err := h.submit(c.Context(), l, func(ctx context.Context, req adaptauth.Request) (err error) {
+		d, err = evaluate(ctx, req)
+		return err
+	})
+	if fault != nil {
 		return invalid(http.StatusBadRequest, fault.Error())
 	}
 	switch {
@@ -67,7 +76,7 @@ func (h *handler) decide(c *call) reply {
 		return reply{code: http.StatusOK, Status: d.Status, Message: messageDisabled}
 	}
 	return reply{
-		code: http.StatusOK, retryAfter: d.RetryAfter,
+		code: http.StatusOK, retryAfter: d.RetryAfter, Captcha: d.NeedsCaptcha(),
 		Workflow: d.Workflow, SuggestedAction: d.SuggestedAction, RedirectURL: d.RedirectURL, Status: d.Status,
 	}
 }
@@ -77,8 +86,9 @@ func (h *handler) recordAccess(c *call) reply {
 	if fault := cmp.Or(err, h.refuseOddKey(l)); fault != nil {
 		return access.refused(fault)
 	}
-	err = h.stored.once(c.signature, h.now(), func() error { return h.evaluator.RecordAccess(c.Context(), l.Request) })
-	return h.recorded(c, access, l, err)
+	return h.record(c.Context(), access, l, func(ctx context.Context, req adaptauth.Request) error {
+		return h.stored.once(c.signature, h.now(), func() error { return h.evaluator.RecordAccess(ctx, req) })
+	})
 }
 
 // recordFailure counts a repeat too: two wrong guesses in one second are identical, signature and all.
@@ -87,15 +97,27 @@ func (h *handler) recordFailure(c *call) reply {
 	if fault := cmp.Or(err, l.oddKey); fault != nil {
 		return failure.refused(fault)
 	}
-	return h.recorded(c, failure, l, h.evaluator.RecordFailure(c.Context(), l.Request))
+	ctx, locked := lockout.WithNotice(c.Context())
+	answer := h.record(ctx, failure, l, h.evaluator.RecordFailure)
+	answer.Locked = *locked // even if it was not saved, since this process then counts by itself
+	return answer
 }
 
-func (h *handler) recorded(c *call, o outcome, l login, err error) reply {
-	if fault := l.blame(err); fault != nil {
+func (h *handler) release(c *call) reply {
+	l, err := parseOutcome(c.body)
+	if fault := cmp.Or(err, l.oddKey); fault != nil {
+		return release.refused(fault)
+	}
+	return h.record(c.Context(), release, l, h.evaluator.Release)
+}
+
+func (h *handler) record(ctx context.Context, o outcome, l login, write evaluatorCall) reply {
+	fault, err := h.submit(ctx, l, write)
+	if fault != nil {
 		return o.refused(fault)
 	}
 	if err != nil {
-		h.logger.ErrorContext(c.Context(), o.logged, "error", err)
+		h.logger.ErrorContext(ctx, o.logged, "error", err)
 		return invalid(http.StatusInternalServerError, o.notSaved)
 	}
 	return reply{code: http.StatusOK, Status: statusValid, Message: o.saved}

@@ -4,9 +4,11 @@
 //	POST …/api/v1/adaptauth       {"user_id": "jsmith", "parameters": {"ip_address": "192.0.2.7"}}
 //	POST …/api/v1/accesshistory   {"user_id": "jsmith", "ip_address": "192.0.2.7"}
 //
-// It adds a third endpoint, for a wrong password, and serves each under /api/v2 too:
+// It adds one endpoint for a wrong password, and one that frees an attempt's place,
+// and serves each under /api/v2 too:
 //
 //	POST …/api/v1/loginfailure    {"user_id": "jsmith", "ip_address": "192.0.2.7"}
+//	POST …/api/v1/release         {"user_id": "jsmith", "ip_address": "192.0.2.7"}
 //
 // [New] makes the handler. [Credential.Sign] and [Credential.Verify] are for Go
 // clients of it, and [Proxies] is for any login service behind a proxy.
@@ -60,6 +62,7 @@ type handler struct {
 	logger    *slog.Logger
 	stored    repeats
 	refusals  map[int]*throttle.Gate // by status code
+	ignored   throttle.Gate
 
 	warnedOfDomain atomic.Bool
 }
@@ -161,6 +164,8 @@ func route(urlPath string) func(*handler, *call) reply {
 		return (*handler).recordAccess
 	case "loginfailure":
 		return (*handler).recordFailure
+	case "release":
+		return (*handler).release
 	}
 	return nil
 }

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/flatjson"
 )
 
 // A login is all that is taken from a body. A caller cannot supply groups, a score or a time.
@@ -16,9 +16,9 @@ type login struct {
 	domain  string
 	prefix  string // of every key but user_id
 
-	// oddKey is the fault of a key that SecureAuth's protocol does not have. Its
-	// clients may send such keys with a meaning of their own.
-	oddKey error
+	// These are faults in keys that SecureAuth's protocol does not have: one of the
+	// clientKeys or a switch, and one of the stepKeys. A key with a fault is not read.
+	oddKey, oddStepKey error
 }
 
 // parseDecision reads a body that has its details under "parameters".
@@ -34,11 +34,12 @@ func parseDecision(body []byte) (login, error) {
 	l, err := readLogin(top, details)
 	attempt, oddKey := details.flag("attempt")
 	l.attempt = attempt
-	l.oddKey = cmp.Or(l.oddKey, oddKey, misplaced(top, details, "attempt", "in parameters"))
+	l.oddKey = cmp.Or(l.oddKey, oddKey, misplaced(top, details, "in parameters", clientKeys("attempt")))
+	l.oddStepKey = cmp.Or(l.oddStepKey, misplaced(top, details, "in parameters", stepKeys))
 	return l, err
 }
 
-// parseOutcome reads the body of an access or a failure.
+// parseOutcome reads the body of an access, a failure or a release.
 func parseOutcome(body []byte) (login, error) {
 	top, err := parseBody(body)
 	if err != nil {
@@ -48,19 +49,9 @@ func parseOutcome(body []byte) (login, error) {
 	secondFactor, oddKey := top.flag("second_factor")
 	l.SecondFactor = secondFactor
 	parameters, _ := top.object("parameters") // the protocol has none here, so it may be anything
-	l.oddKey = cmp.Or(l.oddKey, oddKey, misplaced(parameters, top, "second_factor", "beside user_id"))
+	l.oddKey = cmp.Or(l.oddKey, oddKey, misplaced(parameters, top, "beside user_id", clientKeys("second_factor")))
+	l.oddStepKey = cmp.Or(l.oddStepKey, misplaced(parameters, top, "beside user_id", stepKeys))
 	return l, err
-}
-
-// misplaced finds an added key that is only where the other endpoints have it.
-// A body has the details of the client, and one switch.
-func misplaced(wrong, right object, switchKey, place string) error {
-	for _, key := range []string{"user_agent", "device", "application", switchKey} {
-		if wrong.member(key).String() != "" && !right.member(key).Exists() {
-			return fmt.Errorf("%s%s belongs %s", wrong.prefix, key, place)
-		}
-	}
-	return nil
 }
 
 func readLogin(top, details object) (login, error) {
@@ -74,23 +65,31 @@ func readLogin(top, details object) (login, error) {
 	l.Device, oddKeys[1] = details.text("device")
 	l.Application, oddKeys[2] = details.text("application")
 	l.oddKey = cmp.Or(oddKeys[:]...)
+	l.oddStepKey = l.readStep(details)
 	return l, cmp.Or(faults[:]...)
 }
 
-// blindToAddedKeys are the conditions that decide alike if such a key is ignored.
-// Any other is taken to read it, so that a new condition cannot quietly miss.
-var blindToAddedKeys = []adaptauth.ConditionName{
-	"ip", "private_ip", "threat_at_least", "threat_category", "country", "region", "continent", "unlocated", "asn",
-	"travel", "new_country", "new_network", "user", "group", "attribute", "risk_at_least", "risk_unknown", "time", "func",
+func (l *login) readStep(details object) error {
+	var faults [4]error
+	var method string
+	method, faults[0] = details.text("method")
+	l.Method = adaptauth.Method(method)
+	l.Guess, faults[1] = details.text("guess")
+	l.CaptchaPassed, faults[2] = details.flag("captcha_passed")
+	l.Facts, faults[3] = readFacts(details)
+	return cmp.Or(faults[:]...)
 }
 
-// refuseOddKey lets an odd key pass, like any unknown one, under a policy that has no use for such keys.
-func (h *handler) refuseOddKey(l login) error {
-	reads := func(name adaptauth.ConditionName) bool { return !slices.Contains(blindToAddedKeys, name) }
-	if l.oddKey != nil && slices.ContainsFunc(h.evaluator.Conditions(), reads) {
-		return l.oddKey
+func readFacts(details object) (*adaptauth.Facts, error) {
+	given, err := details.object("facts")
+	if err != nil || !given.IsObject() {
+		return nil, err
 	}
-	return nil
+	var facts flatjson.Object[adaptauth.FactName]
+	if err := facts.UnmarshalJSON([]byte(given.Raw)); err != nil {
+		return nil, fmt.Errorf("%sfacts %w", details.prefix, err)
+	}
+	return (*adaptauth.Facts)(&facts), nil
 }
 
 // blame words a refused request in the body's terms. It returns nil unless the body was at fault.
@@ -104,6 +103,9 @@ func (l login) blame(err error) error {
 		adaptauth.FieldIP:          l.prefix + "ip_address",
 		adaptauth.FieldDevice:      l.prefix + "device",
 		adaptauth.FieldApplication: l.prefix + "application",
+		adaptauth.FieldMethod:      l.prefix + "method",
+		adaptauth.FieldGuess:       l.prefix + "guess",
+		adaptauth.FieldFacts:       l.prefix + "facts",
 	}[refused.Field]
 	if !inBody {
 		return nil

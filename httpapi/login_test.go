@@ -32,10 +32,11 @@ func TestIdenticalSignedFailuresEachCountAndABlockSaysHowLong(t *testing.T) {
 	var clock fake.Clock
 	h := newHandler(t, adaptauth.Config{Policy: policyOf(lockOut), Now: clock.Now},
 		httpapi.Config{Credentials: []httpapi.Credential{app}, Now: clock.Now})
-	for _, path := range []string{failurePath, failurePath, "/realm/api/v2/loginfailure"} {
+	for i, path := range []string{failurePath, failurePath, "/realm/api/v2/loginfailure"} {
 		assert.NotContains(t, send(h, signedBody(t, decidePath, bodyFor("ann", ""))).Header(), "Retry-After")
 		w := send(h, signed(t, app, path, noon))
-		assert.Equal(t, `{"status":"valid","message":"Login failure has been recorded."}`, w.Body.String())
+		ending := []string{"}", "}", `,"locked":true}`}[i]
+		assert.Equal(t, `{"status":"valid","message":"Login failure has been recorded."`+ending, w.Body.String())
 		assert.NoError(t, app.Verify(w.Result()))
 	}
 	clock.Advance(1500 * time.Millisecond)

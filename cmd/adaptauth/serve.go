@@ -34,8 +34,8 @@ var serveCommand = command{
 	name:    "serve",
 	usage:   "--policy FILE [--listen HOST:PORT] [--no-auth] [flags]",
 	summary: "serve decisions over HTTP",
-	details: `Serves POST /api/v1/adaptauth, /api/v1/accesshistory and /api/v1/loginfailure under any prefix, the
-same under /api/v2, and GET /healthz.
+	details: `Serves POST /api/v1/adaptauth, /api/v1/accesshistory, /api/v1/loginfailure and /api/v1/release under
+any prefix, the same under /api/v2, and GET /healthz.
 Requests must be signed with ` + envAppID + ` and ` + envAppKey + ` (hex); comma lists give several.
 
 The files are read again when they change, and on SIGHUP; a bad one is logged, and the last good one
