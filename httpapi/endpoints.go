@@ -57,7 +57,9 @@ func (h *handler) decide(c *call) reply {
 	}
 	h.noteDomain(c.Context(), l)
 	evaluate := h.evaluator.Evaluate
-	if l.attempt {
+	if l.send {
+		evaluate = h.maySend
+	} else if l.attempt {
 		evaluate = h.evaluator.Begin
 	}
 	var d adaptauth.Decision
@@ -65,10 +67,12 @@ func (h *handler) decide(c *call) reply {
 		d, err = evaluate(ctx, req)
 		return err
 	})
-	if fault != nil {
-		return invalid(http.StatusBadRequest, fault.Error())
+	if d.NeedsCaptcha() {
+		fault = l.oddStepKey // ignoring a bad captcha_passed would ask for one for ever
 	}
 	switch {
+	case fault != nil:
+		return invalid(http.StatusBadRequest, fault.Error())
 	case err != nil:
 		h.logger.WarnContext(c.Context(), "login not decided", "error", err)
 		return invalid(http.StatusInternalServerError, "The request could not be processed.")
@@ -79,6 +83,12 @@ func (h *handler) decide(c *call) reply {
 		code: http.StatusOK, retryAfter: d.RetryAfter, Captcha: d.NeedsCaptcha(),
 		Workflow: d.Workflow, SuggestedAction: d.SuggestedAction, RedirectURL: d.RedirectURL, Status: d.Status,
 	}
+}
+
+// maySend counts an attempt that holds no place, so that nothing need follow it.
+func (h *handler) maySend(ctx context.Context, req adaptauth.Request) (adaptauth.Decision, error) {
+	result, err := h.evaluator.Try(ctx, req, adaptauth.Step{Send: true})
+	return result.Decision, err
 }
 
 func (h *handler) recordAccess(c *call) reply {

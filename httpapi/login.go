@@ -13,6 +13,7 @@ import (
 type login struct {
 	adaptauth.Request
 	attempt bool
+	send    bool // asks whether a text or a mail may be sent
 	domain  string
 	prefix  string // of every key but user_id
 
@@ -35,8 +36,18 @@ func parseDecision(body []byte) (login, error) {
 	attempt, oddKey := details.flag("attempt")
 	l.attempt = attempt
 	l.oddKey = cmp.Or(l.oddKey, oddKey, misplaced(top, details, "in parameters", clientKeys("attempt")))
-	l.oddStepKey = cmp.Or(l.oddStepKey, misplaced(top, details, "in parameters", stepKeys))
+	l.oddStepKey = cmp.Or(l.oddStepKey, l.readSend(details), misplaced(top, details, "in parameters", stepKeys("send")))
 	return l, err
+}
+
+// readSend insists on a method, without which the rule that limits what is sent would not fire.
+func (l *login) readSend(details object) error {
+	send, err := details.flag("send")
+	if send && cmp.Or(l.Method, adaptauth.MethodPassword) == adaptauth.MethodPassword {
+		return fmt.Errorf(`%ssend needs a method of its own, such as "sms"`, details.prefix)
+	}
+	l.send = send
+	return err
 }
 
 // parseOutcome reads the body of an access, a failure or a release.
@@ -50,7 +61,7 @@ func parseOutcome(body []byte) (login, error) {
 	l.SecondFactor = secondFactor
 	parameters, _ := top.object("parameters") // the protocol has none here, so it may be anything
 	l.oddKey = cmp.Or(l.oddKey, oddKey, misplaced(parameters, top, "beside user_id", clientKeys("second_factor")))
-	l.oddStepKey = cmp.Or(l.oddStepKey, misplaced(parameters, top, "beside user_id", stepKeys))
+	l.oddStepKey = cmp.Or(l.oddStepKey, misplaced(parameters, top, "beside user_id", stepKeys()))
 	return l, err
 }
 

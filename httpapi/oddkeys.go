@@ -19,7 +19,9 @@ func clientKeys(switchKey string) []string {
 }
 
 // stepKeys describe the step of the login.
-var stepKeys = []string{"method", "guess", "captcha_passed", "facts"}
+func stepKeys(more ...string) []string {
+	return append(more, "method", "guess", "captcha_passed", "facts")
+}
 
 // Any condition that is not listed is taken to read the keys, so that a new one cannot quietly miss.
 var (

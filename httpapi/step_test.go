@@ -98,6 +98,34 @@ func TestReleaseFreesAPlaceAndAttemptsStillCount(t *testing.T) {
 	assert.Equal(t, `{"status":"invalid","message":"The place was not freed."}`, ask(releasePath, "ann", ""))
 }
 
+func TestSendingNeedsNoSecondCallAndIsNoFailure(t *testing.T) {
+	var kinds []adaptauth.EventKind
+	ask := stepClient(t, adaptauth.Config{Observer: func(_ context.Context, e adaptauth.Event) { kinds = append(kinds, e.Kind) }})
+	const text = `,"send":true,"attempt":true,"method":"sms"`
+	for range 5 { // more than the three places
+		require.Contains(t, ask(decidePath, "ann", text), "Continue")
+	}
+	assert.Contains(t, ask(decidePath, "ann", text), "HardStop")
+	assert.Contains(t, ask(decidePath, "bob", text), "Continue")
+	assert.NotContains(t, kinds, adaptauth.EventFailure)
+
+	for details, want := range map[string]string{
+		`,"send":true`:                     "parameters.send needs a method of its own",
+		`,"send":true,"method":"password"`: "parameters.send needs a method of its own",
+		`,"send":"sms","method":"sms"`:     "parameters.send is not true or false",
+	} {
+		assert.Contains(t, ask(decidePath, "cy", details), want)
+	}
+}
+
+func TestABadCaptchaKeyIsRefusedWhereACaptchaIsNeeded(t *testing.T) {
+	policy := policyOf(adaptauth.Rule{When: adaptauth.User("ann"), Then: adaptauth.Captcha})
+	h := newHandler(t, adaptauth.Config{Policy: policy}, httpapi.Config{})
+	w := send(h, post(decidePath, bodyFor("ann", `,"captcha_passed":1`)))
+	assert.Equal(t, http.StatusBadRequest, w.Code)
+	assert.Contains(t, w.Body.String(), "parameters.captcha_passed is not true or false")
+}
+
 func TestARequestWithNoUserCountsByItsAddress(t *testing.T) {
 	ask := stepClient(t, adaptauth.Config{})
 	const passkey = `,"attempt":true,"method":"passkey"`
@@ -171,6 +199,7 @@ func TestBadStepsCountAsPasswordsUnderAPolicyThatNeedsNone(t *testing.T) {
 
 func FuzzStep(f *testing.F) {
 	f.Add(`,"method":"sms","guess":"a1","captcha_passed":true,"facts":{"bot_score":1.5,"breached":false,"plan":"é"}`)
+	f.Add(`,"method":"sms","send":true`)
 	for details := range badSteps {
 		f.Add(details)
 	}
