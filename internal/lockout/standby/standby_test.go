@@ -1,0 +1,128 @@
+package standby_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/internal/lockout/standby"
+	"github.com/adaptauth/adaptauth/internal/memory"
+	"github.com/adaptauth/adaptauth/ledger"
+)
+
+var now = time.Date(2020, time.March, 1, 12, 0, 0, 0, time.UTC)
+
+type store = func([]ledger.Op) error
+
+func down([]ledger.Op) error { return assert.AnError }
+
+func newStore() store {
+	l := memory.NewLedger(0)
+	return func(ops []ledger.Op) error {
+		l.ApplyAtOnce(now, ops)
+		return nil
+	}
+}
+
+func keyOf(userID string, kind layout.Kind) ledger.Key {
+	user := layout.UserOf(userID)
+	return user.Key(kind)
+}
+
+func add(key ledger.Key, name string) []ledger.Op {
+	return []ledger.Op{{Kind: ledger.Add, Key: key, Limit: 100, Member: layout.Member(name, "a detail", now, time.Hour)}}
+}
+
+func names(c *standby.Counts, at time.Time, key ledger.Key, through store) (found []string) {
+	read := []ledger.Op{{Kind: ledger.Read, Key: key}}
+	_ = c.Apply(at, read, through)
+	for _, m := range read[0].Members {
+		found = append(found, m.Name)
+	}
+	return found
+}
+
+func TestADebtIsPaidOnce(t *testing.T) {
+	c, working, key := standby.New(), newStore(), keyOf("ann", layout.Failures)
+	require.NoError(t, c.Apply(now, add(key, "a"), working))
+	require.Error(t, c.Apply(now, add(key, "b"), down))
+	assert.Equal(t, []string{"b", "a"}, names(c, now, key, working))
+	assert.Equal(t, []string{"a"}, names(standby.New(), now, key, working), "a read pays nothing")
+
+	calls := 0
+	counted := func(ops []ledger.Op) error { calls++; return working(ops) }
+	for _, through := range []store{down, counted, counted} {
+		c.Repay(now, add(key, ""), through)
+	}
+	assert.Equal(t, 1, calls)
+	assert.Equal(t, []string{"b", "a"}, names(standby.New(), now, key, working))
+}
+
+func TestWhatIsRemovedOrHasExpiredCountsNoMore(t *testing.T) {
+	c, working, key := standby.New(), newStore(), keyOf("ann", layout.Failures)
+	for _, name := range []string{"a", "b"} {
+		require.NoError(t, c.Apply(now, add(key, name), working))
+	}
+	require.NoError(t, working([]ledger.Op{{Kind: ledger.Remove, Key: key, Prefix: "a"}}))
+	assert.Equal(t, []string{"b"}, names(c, now, key, working))
+	assert.Equal(t, []string{"b"}, names(c, now, key, down), "another replica removed the first")
+
+	require.Error(t, c.Apply(now, add(key, "c"), down))
+	require.Error(t, c.Apply(now, []ledger.Op{{Kind: ledger.Remove, Key: key, Prefix: "b"}}, down))
+	assert.Equal(t, []string{"c"}, names(c, now, key, down))
+	assert.Positive(t, c.Bytes())
+	assert.Empty(t, names(c, now.Add(time.Hour), key, down))
+	assert.Zero(t, c.Bytes())
+}
+
+func TestAnAnswerThatComesLateHidesNoLaterAdd(t *testing.T) {
+	for _, readsToo := range []bool{false, true} {
+		c, working, key := standby.New(), newStore(), keyOf("ann", layout.Failures)
+		names(c, now, key, func(ops []ledger.Op) error {
+			require.NoError(t, working(ops))
+			require.NoError(t, c.Apply(now, add(key, "a"), working))
+			if readsToo {
+				names(c, now, key, working)
+			}
+			return nil
+		})
+		assert.Equal(t, []string{"a"}, names(c, now, key, down))
+	}
+}
+
+func TestOnlyADeviceThatWasStoredIsKnown(t *testing.T) {
+	c, key := standby.New(), keyOf("ann", layout.Devices)
+	require.Error(t, c.Apply(now, add(key, "lost"), down))
+	for range 2 {
+		require.NoError(t, c.Apply(now, add(key, "stored"), newStore()))
+	}
+	assert.Equal(t, []string{"stored"}, names(c, now, key, down))
+}
+
+func TestAFloodStaysWithinTheCapAndPushesOutSmallCountsFirst(t *testing.T) {
+	const countsBytes = 24_000_000
+	c, working := standby.New(), newStore()
+	owed, seen, devices := keyOf("ann", layout.Failures), keyOf("bob", layout.Failures), keyOf("ann", layout.Devices)
+	require.NoError(t, c.Apply(now, add(devices, "laptop"), working))
+	for _, name := range []string{"a", "b"} {
+		require.Error(t, c.Apply(now, add(owed, name), down))
+		require.NoError(t, working(add(seen, name)))
+	}
+	names(c, now, seen, working)
+
+	const flood = 80_000
+	for n := range flood {
+		_ = c.Apply(now, add(keyOf(fmt.Sprint("invented ", n), layout.Failures), "a"), down)
+	}
+	assert.InDelta(t, countsBytes-50_000, c.Bytes(), 50_000)
+	assert.Len(t, names(c, now, owed, down), 2)
+	assert.Len(t, names(c, now, seen, down), 2)
+	assert.True(t, c.Has(now, devices, "laptop"))
+	for n := flood - 1000; n < flood; n++ {
+		require.Len(t, names(c, now, keyOf(fmt.Sprint("invented ", n), layout.Failures), down), 1, "the newest stay")
+	}
+}
