@@ -1,7 +1,8 @@
 // Package adaptauth decides what a login does next. It weighs the user's
 // profile, the address's place and reputation, earlier logins and failures, and
-// the device, and answers: continue, step up, step down, let through, stop or
-// redirect. It checks no password and sends no code.
+// the device, and answers: continue, step up, step down, ask for a CAPTCHA, let
+// through, stop or redirect. It checks no password and sends no code: you hand your
+// own checks to [Evaluator.Try], which is the one call that a login needs.
 //
 // Make an [Evaluator] once, from a [Policy] and the sources that its rules read.
 // The first rule that fires decides.
@@ -22,35 +23,48 @@
 //
 // # A login
 //
-// Call [Evaluator.Begin] just before you check a password or a code, and do as
-// its [Decision] says:
+// Try decides whether the password may be tried, calls your check, and records what
+// came of it. In a net/http handler, package httplogin makes this call for you, and
+// carries the device's token.
 //
 //	req := adaptauth.Request{UserID: id, IP: ip, UserAgent: agent, Device: token}
-//	d, err := ev.Begin(ctx, req)
-//	if err != nil || !d.Allowed() {
-//		… // refuse the login; d.RetryAfter says when a lock-out ends
+//	res, err := ev.Try(ctx, req, adaptauth.Step{Password: password, Check: checkPassword})
+//	if err != nil {
+//		… // let nobody in
+//	}
+//	switch res.Outcome {
+//	case adaptauth.StepPassed:
+//		… // start a session, and have the client keep res.Token for its next login
+//	case adaptauth.StepNeedsSecondFactor:
+//		… // note the user as not yet logged in, and ask for a code
+//	case adaptauth.StepNeedsCaptcha:
+//		… // show one, and try again with Step.Captcha
+//	default:
+//		… // wrong or refused; res.Decision.RetryAfter says when a lock-out ends
 //	}
 //
-// If the password or the code is wrong, or there is no such user, call
-// [Evaluator.RecordFailure]:
+// The code is a second step, with the same outcomes. Nothing passes from one step
+// to the next, so they can run on different replicas.
 //
-//	err = ev.RecordFailure(ctx, req)
+//	req.Method, req.SecondFactor = adaptauth.MethodCode, true
+//	res, err = ev.Try(ctx, req, adaptauth.Step{Check: checkCode, Remember: true})
 //
-// If it is right and d.NeedsSecondFactor(), call [Evaluator.Release], ask for the
-// code, and call Begin again when that comes. Once the whole login has succeeded,
-// and only then, call [Evaluator.RecordAccess]:
+// A passkey, a provider or a link is a step with another [Method]. A [Step] can also
+// limit the texts that you send, or confirm a payout. The module's docs/guide.md has
+// a recipe for each.
 //
-//	req.SecondFactor = true // if it passed one
-//	err = ev.RecordAccess(ctx, req)
+// # Other calls
 //
-// Nothing passes from one call to the next, so they can run on different
-// replicas. In a net/http handler, package httplogin makes the request and looks
-// after the device's cookie.
+// If the check runs where Try cannot call it, call [Evaluator.Begin] before it, and
+// [Evaluator.RecordFailure], [Evaluator.Release] or [Evaluator.RecordAccess] after.
+// Making and replacing the tokens is then up to you.
 //
 // [Evaluator.Evaluate] decides without writing anything, and [Evaluator.Explain]
-// adds the reasons. [Evaluator.Activity] lists a user's devices and logins for a
-// security page. [Policy] says how missing data and failed sources count:
-// neither ever earns a step down.
+// adds the reasons. Neither is a check for each request of a session: the rules
+// judge a login, so a guesser's lock-out or a VPN would throw the owner out.
+// [Evaluator.Activity] lists a user's devices and logins for a security page.
+// [Policy] says how missing data and failed sources count: neither ever earns a
+// step down.
 //
 // # Sources
 //
@@ -68,5 +82,6 @@
 // reads a policy from YAML or JSON, and live builds an Evaluator from such files
 // and keeps them fresh. Package replay tries a policy on a log of past logins,
 // and train fits the model of [LoginRiskAtLeast] to one. Package httpapi serves
-// an Evaluator over HTTP, and adaptauthotel measures it.
+// an Evaluator over HTTP, and adaptauthotel measures it. Package captcha verifies
+// the hosted CAPTCHAs.
 package adaptauth

@@ -16,7 +16,8 @@ func Example() {
 		Policy: adaptauth.Policy{
 			Workflow: adaptauth.WorkflowUsernamePassword,
 			Rules: []adaptauth.Rule{
-				{Name: "embargo", When: adaptauth.Country("KP", "IR"), Then: adaptauth.HardStop},
+				{Name: "guessing", When: adaptauth.Failures{AtLeast: 10, Within: 15 * time.Minute}, Then: adaptauth.HardStop},
+				{Name: "remembered", When: adaptauth.TrustedDevice(30 * 24 * time.Hour), Then: adaptauth.StepDown},
 				{Name: "travel", When: adaptauth.Travel{FasterThan: 500 * adaptauth.MPH}, Then: adaptauth.StepUp},
 			},
 		},
@@ -26,25 +27,59 @@ func Example() {
 		log.Fatal(err)
 	}
 
-	ctx := context.Background()
-	for _, ip := range []netip.Addr{adaptauthtest.London.IP(), adaptauthtest.Sydney.IP()} {
-		req := adaptauth.Request{UserID: "jsmith", IP: ip}
-		d, err := ev.Evaluate(ctx, req)
+	var token string // the client keeps it
+	try := func(story string, req adaptauth.Request, step adaptauth.Step) {
+		req.UserID, req.Device = "ann", token
+		res, err := ev.Try(context.Background(), req, step)
 		if err != nil {
 			log.Fatal(err)
 		}
-		fmt.Println(d.Status, d.SuggestedAction)
-
-		// Once the user has passed all that was asked:
-		if err := ev.RecordAccess(ctx, req); err != nil {
-			log.Fatal(err)
-		}
+		token = res.Token
+		fmt.Printf("%s: %s\n", story, res.Outcome)
 	}
+	password := func(typed string) adaptauth.Step {
+		check := func(context.Context) (bool, error) { return typed == "secret", nil } // your own goes here
+		return adaptauth.Step{Password: typed, Check: check}
+	}
+	checkCode := func(context.Context) (bool, error) { return true, nil }
+
+	london, sydney := adaptauthtest.London.IP(), adaptauthtest.Sydney.IP()
+	try("a typo", adaptauth.Request{IP: london}, password("secert"))
+	try("in London", adaptauth.Request{IP: london}, password("secret"))
+	try("then in Sydney", adaptauth.Request{IP: sydney}, password("secret"))
+	try("with a code", adaptauth.Request{IP: sydney, Method: adaptauth.MethodCode, SecondFactor: true},
+		adaptauth.Step{Check: checkCode, Remember: true})
+	try("remembered in Tokyo", adaptauth.Request{IP: adaptauthtest.Tokyo.IP()}, password("secret"))
 	// Output:
-	// Continue password
-	// TwoFactor 2ndfactor_password
+	// a typo: wrong
+	// in London: passed
+	// then in Sydney: second_factor_needed
+	// with a code: passed
+	// remembered in Tokyo: passed
 }
 
+func ExampleEvaluator_Try_sending() {
+	texts := adaptauth.All(adaptauth.MethodIn("sms"), adaptauth.Attempts{AtLeast: 2, Within: time.Hour})
+	ev, err := adaptauth.New(adaptauth.Config{Policy: adaptauth.Policy{
+		Workflow: adaptauth.WorkflowUsernamePassword,
+		Rules:    []adaptauth.Rule{{Name: "texts", When: texts, Then: adaptauth.HardStop}},
+	}})
+	if err != nil {
+		log.Fatal(err)
+	}
+
+	req := adaptauth.Request{UserID: "ann", IP: netip.MustParseAddr("192.0.2.1"), Method: "sms"}
+	for range 3 {
+		res, err := ev.Try(context.Background(), req, adaptauth.Step{Send: true})
+		fmt.Println(res.Outcome, err)
+	}
+	// Output:
+	// passed <nil>
+	// passed <nil>
+	// refused <nil>
+}
+
+// Begin is for a check that runs where Try cannot call it.
 func ExampleEvaluator_Begin() {
 	ev, err := adaptauth.New(adaptauth.Config{Policy: adaptauth.Policy{
 		Workflow: adaptauth.WorkflowUsernamePassword,

@@ -68,7 +68,7 @@ func TestGoCode(t *testing.T) {
 func examples(t *testing.T) (all string) {
 	paths, err := filepath.Glob("*/example_test.go")
 	require.NoError(t, err)
-	for _, path := range paths {
+	for _, path := range append(paths, "examples/guide/example_test.go") {
 		all += strings.Join(strings.Fields(string(testkit.Read(t, path))), " ")
 	}
 	return all

@@ -18,7 +18,6 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/httpapi"
 	"github.com/adaptauth/adaptauth/httplogin"
 	"github.com/adaptauth/adaptauth/policyfile"
 )
@@ -61,13 +60,15 @@ func Example() {
 
 func (a *app) password(w http.ResponseWriter, r *http.Request) {
 	user, password := r.PostFormValue("user"), r.PostFormValue("password")
-	_, err := a.guard.Password(w, r, user, func() (bool, error) { return a.checkPassword(user, password) })
+	_, err := a.guard.Try(w, r, httplogin.Step{UserID: user, Password: password, Check: a.passwordCheck(user, password)})
 	a.answer(w, user, err)
 }
 
 func (a *app) code(w http.ResponseWriter, r *http.Request) {
 	user, code, remember := a.waitingUser(r), r.PostFormValue("code"), r.PostFormValue("remember") != ""
-	_, err := a.guard.SecondFactor(w, r, user, remember, func() (bool, error) { return a.checkCode(user, code) })
+	_, err := a.guard.Try(w, r, httplogin.Step{
+		UserID: user, Method: adaptauth.MethodCode, SecondFactor: true, Remember: remember, Check: a.codeCheck(user, code),
+	})
 	a.answer(w, user, err)
 }
 
@@ -89,11 +90,13 @@ type app struct {
 	waiting sync.Map // users who owe a code, by session
 }
 
-func (*app) checkPassword(user, password string) (bool, error) {
-	return user == "ann" && password == "secret", nil
+func (*app) passwordCheck(user, password string) func(context.Context) (bool, error) {
+	return func(context.Context) (bool, error) { return user == "ann" && password == "secret", nil }
 }
 
-func (*app) checkCode(user, code string) (bool, error) { return user == "ann" && code == "123456", nil }
+func (*app) codeCheck(user, code string) func(context.Context) (bool, error) {
+	return func(context.Context) (bool, error) { return user == "ann" && code == "123456", nil }
+}
 
 func (*app) startSession(w http.ResponseWriter, user string) { fmt.Fprintf(w, "Welcome, %s.\n", user) }
 
@@ -140,7 +143,7 @@ func ExampleNew_behindAProxy() {
 	guard, err := httplogin.New(httplogin.Config{
 		Evaluator: ev,
 		Logger:    slog.Default(),
-		Proxies:   httpapi.Proxies{Networks: []netip.Prefix{netip.MustParsePrefix("127.0.0.1/32")}},
+		Proxies:   httplogin.Proxies{Networks: []netip.Prefix{netip.MustParsePrefix("127.0.0.1/32")}},
 	})
 	if err != nil {
 		log.Fatal(err)
@@ -169,7 +172,8 @@ func ExampleNew_usersWithoutASecondFactor() {
 
 	for _, user := range []string{"ann", "bob"} {
 		w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "/login", nil)
-		_, err := guard.Password(w, r, user, func() (bool, error) { return true, nil })
+		check := func(context.Context) (bool, error) { return true, nil }
+		_, err := guard.Try(w, r, httplogin.Step{UserID: user, Check: check})
 		fmt.Println(user, err)
 	}
 	// Output:

@@ -1,4 +1,4 @@
-// Package guide_test ties the policies here, which the code and commands of docs/guide.md read, to its text.
+// Package guide_test holds the policies and the recipes of docs/guide.md, and runs them.
 package guide_test
 
 import (
@@ -11,7 +11,7 @@ import (
 
 func TestTheGuideShowsThesePolicies(t *testing.T) {
 	guide := string(testkit.Read(t, "../../docs/guide.md"))
-	for _, file := range []string{"first.yaml", "next.yaml"} {
+	for _, file := range []string{"first.yaml", "next.yaml", "recipes.yaml"} {
 		assert.Contains(t, guide, "```yaml\n"+string(testkit.Read(t, file))+"```", file)
 	}
 }

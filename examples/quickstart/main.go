@@ -30,6 +30,7 @@ var policy = adaptauth.Policy{
 		{Name: "embargo", When: adaptauth.Country("KP", "IR"), Then: adaptauth.HardStop},
 		{Name: "guessing", When: adaptauth.Failures{AtLeast: 10, Within: 15 * time.Minute}, Then: adaptauth.HardStop},
 		{Name: "spraying", When: adaptauth.FailedUsers{AtLeast: 10, Within: 24 * time.Hour}, Then: adaptauth.HardStop},
+		{Name: "botnet", When: adaptauth.All(adaptauth.UnderAttack(), adaptauth.Stranger()), Then: adaptauth.Captcha},
 		{Name: "remembered", When: adaptauth.TrustedDevice(30 * 24 * time.Hour), Then: adaptauth.StepDown},
 		{Name: "travel", When: adaptauth.Travel{FasterThan: 500 * adaptauth.MPH}, Then: adaptauth.StepUp},
 		{Name: "new device", When: adaptauth.Not(adaptauth.KnownDevice()), Then: adaptauth.StepUp},
@@ -44,6 +45,9 @@ const (
 	listed    = "1.10.16.1" // in Spamhaus DROP and FireHOL level 1
 )
 
+// botnet stands for another address with each try.
+const botnet = ""
+
 // A scene is somebody trying to log in, perhaps many times.
 type scene struct {
 	story                string
@@ -57,10 +61,11 @@ var scenes = []scene{
 	{"Ann logs in from her new laptop in London.", "ann", london, "laptop", 1, true, true},
 	{"A thief in Seattle has her password, but not her phone.", "ann", seattle, "", 1, true, false},
 	{"A bot there guesses 1,000 passwords for her.", "ann", seattle, "", 1000, false, false},
-	{"Ann logs in from her laptop during the attack.", "ann", london, "laptop", 1, true, true},
 	{"The bot tries one password on 1,000 other users.", "user%d", seattle, "", 1000, false, false},
 	{"It moves to an address on a block list.", "ann", listed, "", 1, false, false},
 	{"It moves to a country under embargo.", "ann", pyongyang, "", 1, false, false},
+	{"A botnet tries 10,000 users, each once and from another address.", "customer%d", botnet, "", 10000, false, false},
+	{"Ann logs in from her laptop during the attacks.", "ann", london, "laptop", 1, true, true},
 }
 
 func main() {
@@ -79,10 +84,11 @@ func run(ctx context.Context, files []string, out io.Writer) error {
 	if err != nil {
 		return err
 	}
+	tokens := map[string]string{} // what each device keeps
 	now := time.Date(2025, time.January, 6, 9, 0, 0, 0, time.UTC)
 	for _, s := range scenes {
 		fmt.Fprintln(out, now.Format("15:04"), s.story)
-		if err := s.play(ctx, ev, now, out); err != nil {
+		if err := s.play(ctx, ev, tokens, now, out); err != nil {
 			return err
 		}
 		now = now.Add(2 * time.Minute)
@@ -90,60 +96,93 @@ func run(ctx context.Context, files []string, out io.Writer) error {
 	return nil
 }
 
-// play prints what became of a scene's tries.
-func (s scene) play(ctx context.Context, ev *adaptauth.Evaluator, now time.Time, out io.Writer) error {
+// play prints what became of a scene's tries, each outcome with the reason for its first.
+func (s scene) play(
+	ctx context.Context, ev *adaptauth.Evaluator, tokens map[string]string, now time.Time, out io.Writer,
+) error {
 	var outcomes []string
-	counts := map[string]int{}
+	counts, reasons := map[string]int{}, map[string]string{}
 	for try := range s.tries {
 		user := strings.ReplaceAll(s.user, "%d", strconv.Itoa(try))
-		req := adaptauth.Request{UserID: user, IP: netip.MustParseAddr(s.ip), Device: s.device, Time: now}
-		outcome, err := s.logIn(ctx, ev, req)
+		req := adaptauth.Request{UserID: user, IP: s.address(try), Device: tokens[s.device], Time: now}
+		why, err := reason(ctx, ev, req)
 		if err != nil {
 			return err
 		}
+		res, err := s.logIn(ctx, ev, req)
+		if err != nil {
+			return err
+		}
+		if s.device != "" {
+			tokens[s.device] = res.Token
+		}
+		outcome := s.describe(res)
 		if counts[outcome] == 0 {
-			outcomes = append(outcomes, outcome)
+			outcomes, reasons[outcome] = append(outcomes, outcome), why
 		}
 		counts[outcome]++
 	}
 	for _, outcome := range outcomes {
-		fmt.Fprintf(out, "%9d × %s\n", counts[outcome], outcome)
+		if outcome == wrongPassword {
+			reasons[outcome] = ""
+		}
+		fmt.Fprintf(out, "%9d × %s%s\n", counts[outcome], outcome, reasons[outcome])
 	}
 	return nil
 }
 
-// logIn is what a login handler does.
-func (s scene) logIn(ctx context.Context, ev *adaptauth.Evaluator, req adaptauth.Request) (string, error) {
-	why, err := reason(ctx, ev, req)
-	if err != nil {
-		return "", err
+func (s scene) address(try int) netip.Addr {
+	if s.ip == botnet {
+		return netip.MustParseAddr(fmt.Sprintf("2001:db8:%x::1", try))
 	}
-	d, err := ev.Begin(ctx, req)
+	return netip.MustParseAddr(s.ip)
+}
+
+// logIn is what a login's two handlers do: a step for the password, and perhaps one for a code.
+func (s scene) logIn(ctx context.Context, ev *adaptauth.Evaluator, req adaptauth.Request) (adaptauth.Result, error) {
+	checkPassword := func(context.Context) (bool, error) { return s.hasPassword, nil }
+	checkCode := func(context.Context) (bool, error) { return s.hasCode, nil }
+
+	res, err := ev.Try(ctx, req, adaptauth.Step{Check: checkPassword})
+	if err != nil || res.Outcome != adaptauth.StepNeedsSecondFactor {
+		return res, err
+	}
+	req.Method, req.SecondFactor = adaptauth.MethodCode, true
+	return ev.Try(ctx, req, adaptauth.Step{Check: checkCode, Remember: true})
+}
+
+const wrongPassword = "wrong password"
+
+func (s scene) describe(res adaptauth.Result) string {
 	switch {
-	case err != nil:
-		return "", err
-	case !d.Allowed():
-		return "stopped, " + why, nil
-	case !s.hasPassword:
-		return "wrong password", ev.RecordFailure(ctx, req)
-	case !d.NeedsSecondFactor():
-		return "let in with no code, " + why, ev.RecordAccess(ctx, req)
-	case !s.hasCode:
-		return "asked for a code and failed, " + why, ev.RecordFailure(ctx, req)
+	case res.Outcome == adaptauth.StepPassed && res.Login.SecondFactor:
+		return "asked for a code and let in"
+	case res.Outcome == adaptauth.StepPassed:
+		return "let in with no code"
+	case res.Outcome == adaptauth.StepNeedsCaptcha:
+		return "stopped at a CAPTCHA"
+	case res.Outcome == adaptauth.StepRefused:
+		return "stopped"
+	case s.hasPassword:
+		return "asked for a code and failed"
 	}
-	req.SecondFactor = true
-	return "asked for a code and let in, " + why, ev.RecordAccess(ctx, req)
+	return wrongPassword
 }
 
 // reason returns the deciding rule with its evidence. That is for operators, and not for the person logging in.
 func reason(ctx context.Context, ev *adaptauth.Evaluator, req adaptauth.Request) (string, error) {
 	x, err := ev.Explain(ctx, req)
 	for _, rule := range x.Rules {
-		if rule.Name == x.Rule {
-			return fmt.Sprintf("by rule %q: %s", rule.Name, strings.Join(rule.Evidence, "; ")), nil
+		if rule.Name != x.Rule {
+			continue
 		}
+		before := " "
+		if len(rule.Evidence) > 1 {
+			before = "\n            "
+		}
+		return fmt.Sprintf(", by rule %q:%s%s", rule.Name, before, strings.Join(rule.Evidence, before)), nil
 	}
-	return "by no rule", err
+	return "", err
 }
 
 func configure(ctx context.Context, files []string) (cfg adaptauth.Config, err error) {

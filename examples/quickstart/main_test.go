@@ -22,7 +22,7 @@ func decidingRules(t *testing.T, files ...string) []string {
 	return rules
 }
 
-var story = []string{"new device", "travel", "guessing", "remembered", "spraying", "bad address", "embargo"}
+var story = []string{"new device", "travel", "guessing", "spraying", "bad address", "embargo", "botnet", "remembered"}
 
 func TestWithMadeUpData(t *testing.T) {
 	assert.Equal(t, story, decidingRules(t))
@@ -30,7 +30,7 @@ func TestWithMadeUpData(t *testing.T) {
 
 func TestWithFiles(t *testing.T) {
 	got := decidingRules(t, "../starter/places.mmdb", testkit.File(t, "list.txt", seattle))
-	assert.Equal(t, []string{"new device", "bad address", "bad address", "remembered", "bad address"}, got)
+	assert.Equal(t, []string{"new device", "bad address", "bad address", "bad address", "botnet", "remembered"}, got)
 	assert.ErrorContains(t, run(t.Context(), []string{"absent.mmdb"}, nil), "absent.mmdb")
 }
 
