@@ -1,0 +1,21 @@
+# yaml-language-server: $schema=../../policyfile/policy.schema.json
+
+workflow: username_2ndfactor_password
+
+rules:
+  # Passwords and codes are counted apart.
+  - name: guessing
+    when: {failures: {at_least: 5, within: 15m}}
+    then: hard_stop
+
+  - name: spraying
+    when: {failed_users: {at_least: 10, within: 24h}}
+    then: hard_stop
+
+  - name: texts
+    when: {method: [sms], attempts: {at_least: 5, within: 1h}}
+    then: hard_stop
+
+  - name: remembered
+    when: {trusted_device: {within: 30d}}
+    then: step_down
