@@ -2,6 +2,7 @@ package adaptauth
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/adaptauth/adaptauth/internal/lockout"
 	"github.com/adaptauth/adaptauth/internal/logic"
@@ -46,7 +47,8 @@ func UnderAttack() Condition {
 // Stranger is true if the request has no known device, and comes from no network
 // in the user's history. It is the same for a name that nobody has.
 func Stranger() Condition {
-	return declaration(func(*compiler) check {
+	return declaration(func(c *compiler) check {
+		c.checkAbsence("being a stranger")
 		return check{
 			name:  "stranger",
 			needs: needIP | needDevices,
@@ -89,10 +91,11 @@ func isStranger(f *facts) truth {
 // one that has been dormant for longer than the history is kept. Such a user has no
 // travel and no score, so no other rule would notice a stolen password.
 func NoHistory() Condition {
-	return declaration(func(*compiler) check {
+	return declaration(func(c *compiler) check {
+		c.checkAbsence("having no history")
 		return check{
 			name:  "no_history",
-			claim: prover.Claim{About: "no history"},
+			claim: prover.Claim{About: "no history", Denies: prover.HasHistory},
 			test: func(f *facts) truth {
 				past, err := f.history()
 				if err != nil {
@@ -111,27 +114,65 @@ func NoHistory() Condition {
 	})
 }
 
-// stopsEverybody finds a rule that, in an attack, turns away a password on a known device.
-func stopsEverybody(r *rule) []Problem {
-	if r.reportOnly || r.needs&needSite == 0 || !r.then.turnsAway() {
+// firesForOwner says whether the rule fires for a password on a known device that has made no mistake.
+func (r *rule) firesForOwner(underAttack truth) truth {
+	return r.when.Eval(func(c *check) truth {
+		switch {
+		case c.needs&needSite != 0:
+			return underAttack
+		case c.methods != nil:
+			return logic.Of(c.methods[string(MethodPassword)])
+		case c.counter != nil && c.counter.Of != lockout.TriesFrom, c.claim.Denies&prover.HasKnownDevice != 0:
+			return no
+		case c.name == "known_device":
+			return yes
+		}
+		return unknown
+	})
+}
+
+// stopsEverybody finds the rule by which an attack turns away a password on a known
+// device: one that then refuses it, or the last that would otherwise have let it in.
+func stopsEverybody(p *program, now time.Time) []Problem {
+	const why = " while the site is under attack, and anybody can start an attack: "
+	var wayIn *rule
+	refusal := p.otherwise
+	for _, r := range p.rules {
+		if r.reportOnly || !r.until.IsZero() && !now.Before(r.until) {
+			continue
+		}
+		inAttack, inCalm := r.firesForOwner(yes), r.firesForOwner(no)
+		switch turnsAway := r.then.turnsAway(); {
+		case turnsAway && inAttack == yes && inCalm != yes:
+			return []Problem{r.problem("turns everybody away (%s)"+why+"add the condition stranger", r.action)}
+		case !turnsAway && inAttack == no && inCalm != no:
+			wayIn = r
+		case !turnsAway && inAttack == unknown:
+			wayIn = nil
+		}
+		if inAttack == yes && !r.isTemporary() {
+			refusal = r.then
+			break
+		}
+	}
+	if wayIn == nil || !refusal.turnsAway() {
 		return nil
 	}
-	fires := func(underAttack truth) truth {
-		return r.when.Eval(func(c *check) truth {
-			switch {
-			case c.needs&needSite != 0:
-				return underAttack
-			case c.methods != nil:
-				return logic.Of(c.methods[string(MethodPassword)])
-			case c.counter != nil && c.counter.Of != lockout.TriesFrom, c.claim.Denies&prover.HasKnownDevice != 0:
-				return no
-			}
-			return unknown
-		})
-	}
-	if fires(yes) != yes || fires(no) == yes {
+	return []Problem{wayIn.problem("is the only way in, and lets nobody in" + why + "let in those who are no stranger")}
+}
+
+// bypassedCaptcha finds a step up that keeps bots from the CAPTCHA of an attack. It
+// saves the account, but still tells the bot which passwords are right.
+func bypassedCaptcha(proofs *prover.Prover[*check], r *rule, below []*rule) []Problem {
+	if r.reportOnly || r.action != StepUp {
 		return nil
 	}
-	return []Problem{r.problem("turns everybody away (%s) while the site is under attack, and anybody can start an "+
-		"attack: add the condition stranger", r.action)}
+	for _, later := range below {
+		isForAttacks := later.action == Captcha && !later.reportOnly && later.needs&needSite != 0
+		// If it takes all of that rule's logins, that rule has a warning of its own.
+		if isForAttacks && !proofs.Exclusive(r.when, later.when) && !proofs.Implies(later.when, r.when) {
+			return []Problem{r.problem("is above %q, so in an attack its logins have their passwords checked with no CAPTCHA", later.name)}
+		}
+	}
+	return nil
 }

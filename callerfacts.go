@@ -119,20 +119,21 @@ func (c *compiler) checkDeclaredFacts() {
 // FactAtLeast is true if the caller's number is this or more. Like the other
 // conditions on facts, it is unknown if the request lacks the fact.
 func FactAtLeast(name FactName, least float64) Condition {
-	return numberFact(name, "at least", least, func(n float64) bool { return n >= least })
+	return numberFact(name, "at least", "below", least, func(n float64) bool { return n >= least })
 }
 
 // FactBelow is true if the caller's number is less than this.
 func FactBelow(name FactName, bound float64) Condition {
-	return numberFact(name, "below", -bound, func(n float64) bool { return n < bound })
+	return numberFact(name, "below", "at least", -bound, func(n float64) bool { return n < bound })
 }
 
-func numberFact(name FactName, relation string, reach float64, holds func(float64) bool) Condition {
+func numberFact(name FactName, relation, opposite string, reach float64, holds func(float64) bool) Condition {
 	return declaration(func(c *compiler) check {
 		if math.IsNaN(reach) || math.IsInf(reach, 0) {
 			c.faultf("the fact %s must be compared with a finite number", safetext.Quote(string(name)))
 		}
-		claim := prover.Claim{About: fmt.Sprint("fact ", name, " ", relation), AtLeast: []float64{reach}}
+		about := "fact " + string(name) + " "
+		claim := prover.Claim{About: about + relation, Opposite: about + opposite, AtLeast: []float64{reach}}
 		return factCheck(c, name, FactNumber, claim, func(all *Facts) map[FactName]float64 { return all.Numbers }, holds)
 	})
 }

@@ -73,7 +73,7 @@ func (t Travel) compile(c *compiler) *formula {
 		claim: prover.Claim{
 			About:   fmt.Sprint("travel", g.exemptNetworks.Ranges(), g.exemptOwners, g.exemptCategories, g.ignoreKnown),
 			AtLeast: []float64{float64(t.FasterThan), float64(minRadius)},
-			Needs:   prover.HasPlace,
+			Needs:   prover.HasPlace | prover.HasHistory,
 		},
 		baseline: &baseline{
 			is:       g.isBaseline,

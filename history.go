@@ -151,7 +151,7 @@ func NewCountry() Condition {
 		return check{
 			name:     "new_country",
 			needs:    needIP | needCountry,
-			claim:    prover.Claim{About: "new country", Needs: isPlaced},
+			claim:    prover.Claim{About: "new country", Needs: isPlaced | prover.HasHistory},
 			baseline: &baseline{is: hasCountry},
 			test:     onHistory(isNewCountry),
 			evidence: func(f *facts, result truth) string {
@@ -206,7 +206,7 @@ func NewNetwork() Condition {
 		return check{
 			name:  "new_network",
 			needs: needIP,
-			claim: prover.Claim{About: "new network"},
+			claim: prover.Claim{About: "new network", Needs: prover.HasHistory},
 			test:  onHistory(func(f *facts, past []Access) truth { return logic.Of(!hasNetwork(past, f.req.IP)) }),
 			evidence: func(f *facts, result truth) string {
 				if result == unknown {

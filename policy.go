@@ -188,13 +188,14 @@ func (p Policy) warnings(c compiler, now time.Time) (warnings []Problem) {
 			warnings = append(warnings, r.problem("lapsed at %s, and no longer runs", r.until.Format(time.RFC3339)))
 			continue
 		}
-		warnings = append(warnings, stopsEverybody(r)...)
 		dead := neverFires(proofs, r, program.rules[:i])
 		warnings = append(warnings, dead...)
 		if len(dead) == 0 {
 			warnings = append(warnings, bypassedStop(proofs, r, program.rules[i+1:])...)
+			warnings = append(warnings, bypassedCaptcha(proofs, r, program.rules[i+1:])...)
 		}
 	}
+	warnings = append(warnings, stopsEverybody(program, now)...)
 	if !c.privateHasPlace {
 		warnings = append(warnings, lockedOutLAN(program)...)
 	}

@@ -264,6 +264,7 @@ func TestSchemaAgreesWithTheParser(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add(testkit.Read(f, "testdata/everything.yaml"))
 	f.Add([]byte(moreWords))
+	f.Add([]byte(everyLogin))
 	f.Add([]byte(`{"workflow": "username", "rules": [{"when": {"not": {"asn": [1]}}, "then": "step_up"}]}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if policy, err := Parse("p", data); err == nil {

@@ -23,6 +23,10 @@ type Claim struct {
 	// nothing in common are never true together.
 	Single bool
 
+	// Opposite is the About of the claims that bound the same number from the other
+	// side. Each of the two has one AtLeast, and that of the upper bound is negated.
+	Opposite string
+
 	// Needs are true of a login that passes the test, and Denies are false.
 	Needs, Denies Trait
 }
@@ -37,6 +41,7 @@ const (
 	HasThreat
 	HasRiskScore
 	HasKnownDevice
+	HasHistory
 )
 
 func (c *Claim) implies(other *Claim) bool {
@@ -59,6 +64,9 @@ func (c *Claim) implies(other *Claim) bool {
 func (c *Claim) rulesOut(other *Claim) bool {
 	if c.Needs&other.Denies != 0 {
 		return true
+	}
+	if c.Opposite != "" && c.Opposite == other.About {
+		return c.AtLeast[0]+other.AtLeast[0] >= 0
 	}
 	if !c.Single || !other.Single || c.About != other.About {
 		return false
