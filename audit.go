@@ -40,7 +40,12 @@ func auditAttrs(event Event) []slog.Attr {
 	if cause != nil {
 		attrs = append(attrs, slog.String("cause", cause.Error()))
 	}
-	return append(attrs, slog.Duration("duration", event.Duration))
+	switch event.Kind {
+	case EventLock, EventBlock, EventAttackStart, EventAttackEnd:
+		return attrs
+	default:
+		return append(attrs, slog.Duration("duration", event.Duration))
+	}
 }
 
 func appendRequestAttrs(attrs []slog.Attr, req *Request) []slog.Attr {

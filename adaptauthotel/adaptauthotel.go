@@ -4,11 +4,18 @@
 //	adaptauth.decisions         counter    status, rule, degraded
 //	adaptauth.reports           counter    rule: a report-only rule fired
 //	adaptauth.duration          histogram  operation (the kind of event), in seconds
-//	adaptauth.attempts          counter    allowed: calls to Begin
+//	adaptauth.attempts          counter    allowed: calls to Try and Begin
+//	adaptauth.steps             counter    method, outcome: allowed, captcha, refused or wrong
+//	adaptauth.captchas.passed   counter    attempts that came with a solved one
+//	adaptauth.locks             counter    rule, method: a failure locked its pool
+//	adaptauth.blocks            counter    rule: a failure had its address blocked
+//	adaptauth.attacks           counter    change: start or end
 //	adaptauth.login.failures    counter    wrong passwords and codes
 //	adaptauth.login.risk        histogram  from 0 to 100, where a rule read it
 //	adaptauth.source.failures   counter    source, operation
 //	adaptauth.data.age          gauge      name, in seconds
+//
+// A method of your own is counted as "other", so that requests cannot add series.
 package adaptauthotel
 
 import (
@@ -44,6 +51,7 @@ type Metrics struct {
 	common                       []attribute.KeyValue
 	decisions, reports, failures metric.Int64Counter
 	attempts, wrongLogins        metric.Int64Counter
+	steps                        *stepMetrics
 	duration, risk               metric.Float64Histogram
 	ages                         metric.Registration
 	updated                      atomic.Pointer[func() map[string]time.Time]
@@ -56,7 +64,7 @@ func New(cfg Config) (*Metrics, error) {
 	}
 	meter := cfg.MeterProvider.Meter("github.com/adaptauth/adaptauth/adaptauthotel")
 	m := &Metrics{common: slices.Clone(cfg.Attributes)}
-	var errs [8]error
+	var errs [9]error
 	m.decisions, errs[0] = meter.Int64Counter("adaptauth.decisions", metric.WithDescription("Logins decided"))
 	m.reports, errs[1] = meter.Int64Counter("adaptauth.reports", metric.WithDescription("Report-only rules that fired"))
 	m.failures, errs[2] = meter.Int64Counter("adaptauth.source.failures",
@@ -71,6 +79,7 @@ func New(cfg Config) (*Metrics, error) {
 	m.risk, errs[6] = meter.Float64Histogram("adaptauth.login.risk",
 		metric.WithDescription("How unusual a login was, as a percentile of honest ones"),
 		metric.WithExplicitBucketBoundaries(25, 50, 70, 80, 85, 90, 95, 98, 99))
+	m.steps, errs[8] = newStepMetrics(meter, m.with)
 	m.ReportAges(cfg.DataUpdated)
 	m.ages, errs[7] = m.observeAges(meter)
 	if err := errors.Join(errs[:]...); err != nil {
@@ -103,6 +112,10 @@ func (m *Metrics) observeAges(meter metric.Meter) (metric.Registration, error) {
 
 // Observe is an [adaptauth.Observer].
 func (m *Metrics) Observe(ctx context.Context, event adaptauth.Event) {
+	if m.steps.observeChange(ctx, event) {
+		return // it is no call, and took no time
+	}
+	m.steps.observeCall(ctx, event)
 	operation := attribute.String("operation", string(event.Kind))
 	m.duration.Record(ctx, event.Duration.Seconds(), m.with(operation))
 	for _, failure := range event.Failures {

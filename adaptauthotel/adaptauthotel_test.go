@@ -1,8 +1,11 @@
 package adaptauthotel_test
 
 import (
+	"context"
+	"fmt"
 	"log"
 	"log/slog"
+	"net/netip"
 	"testing"
 	"time"
 
@@ -80,6 +83,59 @@ func TestMetrics(t *testing.T) {
 	assert.Equal(t, want, collect(t, reader))
 	require.NoError(t, metrics.Close())
 	assert.Len(t, collect(t, reader), len(want)-1)
+}
+
+func TestStepsLocksAndAttacks(t *testing.T) {
+	reader := metric.NewManualReader()
+	metrics, err := adaptauthotel.New(adaptauthotel.Config{MeterProvider: metric.NewMeterProvider(metric.WithReader(reader))})
+	require.NoError(t, err)
+	clock := new(fake.Clock)
+	ev, err := adaptauth.New(adaptauth.Config{Observer: metrics.Observe, Now: clock.Now, Policy: adaptauth.Policy{
+		Workflow: adaptauth.WorkflowUsernamePassword,
+		Rules: []adaptauth.Rule{
+			{Name: "guessing", When: adaptauth.Failures{AtLeast: 2, Within: time.Hour}, Then: adaptauth.HardStop},
+			{Name: "spraying", When: adaptauth.FailedUsers{AtLeast: 2, Within: time.Hour}, Then: adaptauth.HardStop},
+			{Name: "botnet", When: adaptauth.All(adaptauth.UnderAttack(), adaptauth.Stranger()), Then: adaptauth.Captcha},
+		},
+	}})
+	require.NoError(t, err)
+	guess := func(req adaptauth.Request) adaptauth.StepOutcome {
+		clock.Advance(time.Second)
+		result, err := ev.Try(t.Context(), req, adaptauth.Step{Check: func(context.Context) (bool, error) { return false, nil }})
+		require.NoError(t, err)
+		return result.Outcome
+	}
+	for _, method := range []adaptauth.Method{"sms", "sms", "push", "code"} {
+		guess(adaptauth.Request{UserID: "ann", IP: fake.Oslo.IP(), Method: method})
+	}
+	assert.Subset(t, collect(t, reader), map[string]int{
+		"adaptauth.steps method=other,outcome=wrong":  3,
+		"adaptauth.steps method=code,outcome=allowed": 1,
+		"adaptauth.locks method=other,rule=guessing":  1,
+		"adaptauth.attacks change=start":              0,
+	})
+
+	guess(adaptauth.Request{UserID: "bob", IP: fake.Oslo.IP()})
+	guess(adaptauth.Request{UserID: "cy", IP: fake.Oslo.IP()})
+	turnedBack := 0
+	for n := range byte(100) {
+		if guess(adaptauth.Request{UserID: fmt.Sprint(n), IP: netip.AddrFrom4([4]byte{198, 19, n, 1})}) == adaptauth.StepNeedsCaptcha {
+			turnedBack++
+		}
+	}
+	clock.Advance(48 * time.Hour)
+	guess(adaptauth.Request{UserID: "dan", IP: fake.Paris.IP(), CaptchaPassed: true})
+	guess(adaptauth.Request{UserID: "eve", IP: fake.Tokyo.IP()})
+	got := collect(t, reader)
+	assert.Subset(t, got, map[string]int{
+		"adaptauth.blocks rule=spraying":                  1,
+		"adaptauth.steps method=password,outcome=refused": 1,
+		"adaptauth.steps method=password,outcome=captcha": turnedBack,
+		"adaptauth.captchas.passed ":                      1,
+		"adaptauth.attacks change=start":                  1,
+		"adaptauth.attacks change=end":                    1,
+	})
+	assert.NotContains(t, got, "adaptauth.duration operation=lock")
 }
 
 func Example() {
