@@ -12,6 +12,7 @@ import (
 
 	"github.com/adaptauth/adaptauth/internal/absent"
 	"github.com/adaptauth/adaptauth/internal/lockout"
+	"github.com/adaptauth/adaptauth/internal/rehearsal"
 )
 
 // Config is what an [Evaluator] is made from. Only the policy, and the sources
@@ -161,6 +162,7 @@ func (e *Evaluator) evaluate(ctx context.Context, req Request, trace *trace, isA
 	}
 	defer f.release()
 	f.trace = trace.start(f.program)
+	f.supposesAttack = trace != nil && rehearsal.SupposesAttack(ctx)
 	var d Decision
 	if isAttempt {
 		d = admit(f, lockout.Terms{HoldFor: lockout.HoldBriefly, Patience: patienceOf(req.Time.IsZero())})

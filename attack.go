@@ -24,6 +24,9 @@ func UnderAttack() Condition {
 			needs: needIP | needSite | needFailures | needFailedUsers | needDevices,
 			claim: prover.Claim{About: "under attack"},
 			test: func(f *facts) truth {
+				if f.supposesAttack {
+					return yes
+				}
 				site, err := f.openBook().Site(f.ledgerParts())
 				if err != nil && !site.UnderAttack {
 					return f.blame(err)
@@ -31,6 +34,9 @@ func UnderAttack() Condition {
 				return logic.Of(site.UnderAttack)
 			},
 			evidence: func(f *facts, result truth) string {
+				if f.supposesAttack {
+					return "an attack is supposed"
+				}
 				site, _ := f.book.Site(f.ledgerParts())
 				figures := fmt.Sprintf("about %.0f strangers failed or were turned back in %s, and %.0f usually fail",
 					site.Failures, safetext.Duration(site.Within), site.Usual)

@@ -27,6 +27,8 @@ type facts struct {
 	ctx   context.Context
 	trace *trace // nil unless explaining
 
+	supposesAttack bool // only ever while explaining
+
 	req       Request     // normalised
 	user      naming.User // the forms of req.UserID
 	wrappedIP netip.Addr  // the IPv6 address that req.IP came in, if it did

@@ -12,6 +12,7 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/logtime"
+	"github.com/adaptauth/adaptauth/internal/rehearsal"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
@@ -23,15 +24,22 @@ var checkCommand = command{
 	summary: "show one decision, with each rule's result and evidence",
 	details: `Decides one login, and shows each rule's result and evidence. It records nothing.
 
-  adaptauth check --policy policy.yaml --geo GeoLite2-City.mmdb --user jsmith --ip 192.0.2.10`,
+  adaptauth check --policy policy.yaml --geo GeoLite2-City.mmdb --user jsmith --ip 192.0.2.10
+  adaptauth check --policy policy.yaml --user jsmith --ip 192.0.2.10 --fact bot_score=90 --under-attack`,
 	declare: func(flags *pflag.FlagSet) runner {
 		c := &check{}
 		c.sources.declare(flags)
-		flags.StringVar(&c.req.UserID, "user", "", "the user's `ID` (required)")
+		flags.StringVar(&c.req.UserID, "user", "", "the user's `ID` (required for a password or a code)")
 		addressFlag(flags, &c.req.IP, "the client's `ADDR` (required if a rule reads it)")
 		flags.StringVar(&c.req.UserAgent, "user-agent", "", "the `TEXT` of the client's User-Agent header")
 		flags.StringVar(&c.req.Device, "device", "", "the client's device `TOKEN`")
 		flags.StringVar(&c.req.Application, "application", "", "the `NAME` of what is being logged in to")
+		flags.StringVar((*string)(&c.req.Method), "method", "",
+			"the `METHOD`: password (the default), code, passkey, provider, link or one of your own")
+		flags.StringVar(&c.req.Guess, "guess", "", "`TEXT` that is equal for equal wrong passwords; never the password")
+		flags.BoolVar(&c.req.CaptchaPassed, "captcha-passed", false, "the attempt came with a solved CAPTCHA")
+		flags.StringArrayVar(&c.facts, "fact", nil, "a fact that the policy declares, as `NAME=VALUE`; may be repeated")
+		flags.BoolVar(&c.underAttack, "under-attack", false, "suppose that the site is under attack")
 		flags.Func("at", "the `TIME` of the login, as 2025-01-31T09:30:00Z (default: now)", c.setTime)
 		flags.BoolVar(&c.json, "json", false, "print one JSON object")
 		return c.run
@@ -39,16 +47,18 @@ var checkCommand = command{
 }
 
 type check struct {
-	sources sourceFlags
-	req     adaptauth.Request
-	json    bool
+	sources     sourceFlags
+	req         adaptauth.Request
+	facts       []string
+	underAttack bool
+	json        bool
 }
 
 func (c *check) run(ctx context.Context, args []string) error {
 	if err := expectArgs(args); err != nil {
 		return err
 	}
-	if c.req.UserID == "" {
+	if c.req.UserID == "" && c.req.Method == "" {
 		return usagef("--user is missing")
 	}
 	s, err := c.sources.openFor(ctx, opening{store: readStore, logger: warnings()})
@@ -56,6 +66,13 @@ func (c *check) run(ctx context.Context, args []string) error {
 		return err
 	}
 	defer s.Close()
+	c.req.Facts, err = parseFacts(c.facts, s.config.Policy.Facts)
+	if err != nil {
+		return usagef("--fact: %w", err)
+	}
+	if c.underAttack {
+		ctx = rehearsal.SupposeAttack(ctx)
+	}
 	x, err := s.Explain(ctx, c.req)
 	if err != nil {
 		return blameFlag(err)
@@ -73,6 +90,9 @@ var flagOfField = map[adaptauth.RequestField]string{
 	adaptauth.FieldTime:        "--at",
 	adaptauth.FieldDevice:      "--device",
 	adaptauth.FieldApplication: "--application",
+	adaptauth.FieldMethod:      "--method",
+	adaptauth.FieldGuess:       "--guess",
+	adaptauth.FieldFacts:       "--fact",
 }
 
 // blameFlag words a refused request in the terms of the command line.

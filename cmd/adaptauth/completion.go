@@ -63,6 +63,10 @@ func completionsOf(value string) cobra.CompletionFunc {
 	switch {
 	case strings.Contains(value, "FILE"), value == "POLICY":
 		return cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault)
+	case value == "METHOD":
+		return completionsOf("password|code|passkey|provider|link")
+	case value == "NAME=VALUE":
+		return completeFact
 	case value == "DIR":
 		return cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs)
 	case strings.Contains(value, "|") && value == strings.ToLower(value):

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"net/netip"
 	"os"
 	"slices"
@@ -26,8 +27,8 @@ var historyCommand = command{
 	name:    "history",
 	usage:   "--history FILE|URL --user ID [flags]",
 	summary: "show what is stored for a user",
-	details: `Shows a user's addresses, logins, devices and failures in one realm, newest first. It changes nothing.
-A history file must not be in use by serve.
+	details: `Shows a user's addresses, logins, devices and failures in one realm, newest first. Failures are listed
+by method, since each counts by itself. It changes nothing. A history file must not be in use by serve.
 
   adaptauth history --history redis://127.0.0.1:6379 --geo GeoLite2-City.mmdb --user jsmith`,
 	declare: func(flags *pflag.FlagSet) runner {
@@ -95,6 +96,7 @@ type entry struct {
 	Browser        string                `json:"browser,omitempty"`
 	System         string                `json:"system,omitempty"`
 	Application    string                `json:"application,omitempty"`
+	Method         adaptauth.Method      `json:"method,omitempty"` // empty for a password
 	Device         adaptauth.DeviceID    `json:"device,omitempty"`
 	SecondFactor   bool                  `json:"second_factor,omitempty"`
 	SecondFactorAt time.Time             `json:"second_factor_at,omitzero"`
@@ -117,7 +119,7 @@ func newDossier(u *storedUser, activity adaptauth.Activity) dossier {
 		d.Devices = append(d.Devices, e)
 	}
 	for _, failure := range activity.Failures {
-		d.Failures = append(d.Failures, entry{Time: failure.Time.UTC(), IP: failure.IP, Device: failure.Device})
+		d.Failures = append(d.Failures, entry{Time: failure.Time.UTC(), IP: failure.IP, Method: failure.Method, Device: failure.Device})
 	}
 	return d
 }
@@ -125,7 +127,7 @@ func newDossier(u *storedUser, activity adaptauth.Activity) dossier {
 func entryOf(login adaptauth.Login) entry {
 	return entry{
 		Time: login.Time.UTC(), IP: login.IP, Browser: login.Browser, System: login.System,
-		Application: login.Application, Device: login.Device, SecondFactor: login.SecondFactor,
+		Application: login.Application, Method: login.Method, Device: login.Device, SecondFactor: login.SecondFactor,
 	}
 }
 
@@ -135,18 +137,28 @@ type section struct {
 }
 
 func (d dossier) sections() []section {
-	return []section{{"ADDRESSES", d.Addresses}, {"LOGINS", d.Logins}, {"DEVICES", d.Devices}, {"FAILURES", d.Failures}}
+	sections := []section{{"ADDRESSES", d.Addresses}, {"LOGINS", d.Logins}, {"DEVICES", d.Devices}}
+	byMethod := map[adaptauth.Method][]entry{}
+	for _, e := range d.Failures {
+		method := e.Method
+		e.Method = "" // the heading names it
+		byMethod[method] = append(byMethod[method], e)
+	}
+	for _, method := range slices.Sorted(maps.Keys(byMethod)) {
+		sections = append(sections, section{joinGiven(" by ", "FAILURES", safetext.Line(string(method))), byMethod[method]})
+	}
+	return sections
 }
 
 func (d dossier) place(ctx context.Context, places *mmdb.DB) error {
-	for _, s := range d.sections() {
-		for i, e := range s.entries {
+	for _, entries := range [][]entry{d.Addresses, d.Logins, d.Devices, d.Failures} {
+		for i, e := range entries {
 			location, err := places.Locate(ctx, e.IP)
 			if err != nil {
 				return err
 			}
-			s.entries[i].Country = location.Country
-			s.entries[i].City = location.City
+			entries[i].Country = location.Country
+			entries[i].City = location.City
 		}
 	}
 	return nil
@@ -173,6 +185,9 @@ func (e entry) details() string {
 	details := []string{joinGiven(", ", e.City, string(e.Country)), joinGiven(" on ", e.Browser, e.System)}
 	if e.Application != "" {
 		details = append(details, "application "+safetext.Quote(e.Application))
+	}
+	if e.Method != "" {
+		details = append(details, "by "+string(e.Method))
 	}
 	if e.Device != "" {
 		details = append(details, "device "+string(e.Device))
@@ -202,5 +217,21 @@ func inventory(a adaptauth.Activity) string {
 		return safetext.Count(n) + " " + several
 	}
 	return joinGiven(", ", count(len(a.Addresses), "address", "addresses"), count(len(a.Logins), "login", "logins"),
-		count(len(a.Devices), "device", "devices"), count(len(a.Failures), "failure", "failures"))
+		count(len(a.Devices), "device", "devices"), count(len(a.Failures), "failure", "failures")) + methodsOf(a.Failures)
+}
+
+// methodsOf returns " (2 by code, 10 by password)" and the like, or "" if all are passwords.
+func methodsOf(failures []adaptauth.FailedLogin) string {
+	counts := map[adaptauth.Method]int{}
+	for _, failure := range failures {
+		counts[cmp.Or(failure.Method, adaptauth.MethodPassword)]++
+	}
+	if counts[adaptauth.MethodPassword] == len(failures) {
+		return ""
+	}
+	var parts []string
+	for _, method := range slices.Sorted(maps.Keys(counts)) {
+		parts = append(parts, safetext.Count(counts[method])+" by "+safetext.Line(string(method)))
+	}
+	return " (" + strings.Join(parts, ", ") + ")"
 }

@@ -126,27 +126,35 @@ func (s *service) wait() {
 
 // A login is a body that suits every endpoint.
 type login struct {
-	User         string `json:"user_id"`
-	Domain       string `json:"domain,omitempty"`
-	IP           string `json:"ip_address"`
-	UserAgent    string `json:"user_agent,omitempty"`
-	Device       string `json:"device,omitempty"`
-	Application  string `json:"application,omitempty"`
-	SecondFactor bool   `json:"second_factor,omitempty"`
-	Attempt      bool   `json:"attempt,omitempty"`
-	Parameters   *login `json:"parameters,omitempty"`
+	User          string           `json:"user_id"`
+	Domain        string           `json:"domain,omitempty"`
+	IP            string           `json:"ip_address"`
+	UserAgent     string           `json:"user_agent,omitempty"`
+	Device        string           `json:"device,omitempty"`
+	Application   string           `json:"application,omitempty"`
+	SecondFactor  bool             `json:"second_factor,omitempty"`
+	Attempt       bool             `json:"attempt,omitempty"`
+	Method        adaptauth.Method `json:"method,omitempty"`
+	Send          bool             `json:"send,omitempty"`
+	CaptchaPassed bool             `json:"captcha_passed,omitempty"`
+	Facts         *adaptauth.Facts `json:"facts,omitempty"`
+	Parameters    *login           `json:"parameters,omitempty"`
 }
 
 type answer struct {
-	Status     adaptauth.Status
-	retryAfter int
+	Status          adaptauth.Status
+	retryAfter      int
+	captcha, locked bool
 }
 
 // UnmarshalJSON takes statuses that are no decision's, such as "valid".
 func (a *answer) UnmarshalJSON(data []byte) error {
-	var reply struct{ Status string }
+	var reply struct {
+		Status          string
+		Captcha, Locked bool
+	}
 	err := json.Unmarshal(data, &reply)
-	a.Status = adaptauth.Status(reply.Status)
+	a.Status, a.captcha, a.locked = adaptauth.Status(reply.Status), reply.Captcha, reply.Locked
 	return err
 }
 

@@ -18,9 +18,10 @@ var unlockCommand = command{
 	usage:   "--history FILE|URL [--user ID] [--ip ADDR] [flags]",
 	summary: "clear the failures of a user or an address",
 	details: `Clears a user's failures, or the count of users who failed from an address, or both, in one realm.
+It clears every method's, and also the attempts that limit texts and mails.
 
-With Redis or PostgreSQL, every replica sees it at once. A history file is locked by serve: stop that,
-unlock, and start it again. The in-memory history of serve cannot be reached; a restart clears all of it.
+With Redis or PostgreSQL, every replica sees it within a second. A history file is locked by serve: stop
+that, unlock, and start it again. The in-memory history of serve cannot be reached; a restart clears it.
 
   adaptauth unlock --history redis://127.0.0.1:6379 --user jsmith`,
 	declare: func(flags *pflag.FlagSet) runner {
@@ -81,6 +82,6 @@ func unlockUser(ctx context.Context, u *storedUser) error {
 	} else if len(activity.Failures) == 0 {
 		outcome = "found no failures"
 	}
-	_, err := fmt.Println(outcome, "of", u)
+	_, err := fmt.Printf("%s of %s%s\n", outcome, u, methodsOf(activity.Failures))
 	return err
 }

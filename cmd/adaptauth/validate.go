@@ -21,7 +21,8 @@ var validateCommand = command{
 	usage:   "[--strict] [flags] POLICY",
 	summary: "list a policy's errors and warnings",
 	details: `Lists every error in a policy file. If there is none, it warns of rules that can never fire,
-lowering rules above a hard stop, and country allow lists that lock out private addresses.
+lowering rules above a hard stop, rules that turn everybody away in an attack, and country allow
+lists that lock out private addresses.
 
 Given any of the flags that name sources, it opens them as check does, and also warns of rules that
 they can never answer.

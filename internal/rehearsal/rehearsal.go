@@ -1,4 +1,5 @@
-// Package rehearsal is what an Evaluator and a replay know of each other, beyond the public API.
+// Package rehearsal is what an Evaluator and a trial of its policy, such as a replay, know of
+// each other, beyond the public API.
 package rehearsal
 
 import "github.com/adaptauth/adaptauth/internal/lockout"
