@@ -18,10 +18,7 @@ const (
 func (g *Guard) readCookie(r *http.Request) string {
 	secure, plain := hostPrefix+g.cfg.CookieName, g.cfg.CookieName
 	names := []string{secure}
-	switch {
-	case onLocalhost(r):
-		names = []string{plain, secure}
-	case isLoopback(&url.URL{Host: r.Host}): // behind a proxy on localhost, a GET has no Origin to tell by
+	if isLoopback(&url.URL{Host: r.Host}) { // behind a proxy on localhost, a GET has no Origin to tell by
 		names = []string{secure, plain}
 	}
 	for _, name := range names {
@@ -38,6 +35,10 @@ func (g *Guard) setCookie(w http.ResponseWriter, r *http.Request, value string) 
 		Secure: true, HttpOnly: true, SameSite: g.cfg.SameSite,
 	}
 	if onLocalhost(r) {
+		// A GET through a proxy may have been given the secure one, which would hide this.
+		if _, err := r.Cookie(cookie.Name); err == nil {
+			http.SetCookie(w, &http.Cookie{Name: cookie.Name, Path: "/", MaxAge: -1, Secure: true, SameSite: cookie.SameSite})
+		}
 		cookie.Name = g.cfg.CookieName
 		cookie.Secure = g.cfg.SameSite == http.SameSiteNoneMode // browsers take such a cookie no other way
 	} else if overPlainHTTP(r) {

@@ -209,3 +209,31 @@ func TestAnOutageGivesNoMoreGuessesAndFillsNoLog(t *testing.T) {
 	assert.Equal(t, 10, checked)
 	assert.LessOrEqual(t, strings.Count(b.log.String(), "\n"), 30)
 }
+
+// Behind a proxy on localhost, a POST is given the plain cookie, and a GET, which has no Origin, the secure one.
+func TestGetsAndPostsShareTheirTokensOnLocalhost(t *testing.T) {
+	b := newSite(t, httplogin.Config{}).browser(fake.London)
+	logIn := func(method, user string) adaptauth.Login {
+		r := httptest.NewRequest(method, "http://localhost/", nil)
+		r.Header.Set("X-Forwarded-For", "192.0.2.1")
+		if method == http.MethodPost {
+			r.Header.Set("Origin", "http://localhost")
+		}
+		for name, value := range b.cookies {
+			if value != "" {
+				r.AddCookie(&http.Cookie{Name: name, Value: value})
+			}
+		}
+		result, err := b.try(r, passkey(user))
+		require.NoError(t, err)
+		return result.Login
+	}
+	logIn(http.MethodGet, "ann")
+	logIn(http.MethodPost, "bob")
+	for range 2 {
+		assert.True(t, logIn(http.MethodGet, "bob").KnownDevice)
+		assert.True(t, logIn(http.MethodPost, "ann").KnownDevice)
+		assert.True(t, logIn(http.MethodPost, "bob").KnownDevice)
+		assert.True(t, logIn(http.MethodGet, "ann").KnownDevice)
+	}
+}
