@@ -1,11 +1,14 @@
 package main
 
 import (
+	"bytes"
 	"crypto/rand"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
+	"github.com/go-webauthn/webauthn/webauthn"
 	"github.com/pquerna/otp"
 	"github.com/pquerna/otp/hotp"
 	"github.com/pquerna/otp/totp"
@@ -30,9 +33,13 @@ type accounts struct {
 }
 
 type account struct {
+	user         string
 	passwordHash []byte
 	key          *otp.Key
 	usedPeriod   uint64 // that of the latest code that was accepted
+	subject      string // her ID at the provider; empty if she has linked none
+	handle       string // what her passkeys know her by
+	passkeys     []webauthn.Credential
 }
 
 func newAccounts(cfg config) (*accounts, error) {
@@ -43,18 +50,19 @@ func newAccounts(cfg config) (*accounts, error) {
 	return &accounts{now: cfg.now, cost: cfg.bcryptCost, nobodyHash: nobodyHash, byUser: map[string]account{}}, nil
 }
 
-func (a *accounts) add(user, password string) error {
+func (a *accounts) add(user, password, subject string) error {
 	hash, err := bcrypt.GenerateFromPassword([]byte(password), a.cost)
 	if err != nil {
 		return err
 	}
-	key, err := totp.Generate(totp.GenerateOpts{Issuer: "loginservice", AccountName: user, Period: codePeriod})
+	key, err := totp.Generate(totp.GenerateOpts{Issuer: siteName, AccountName: user, Period: codePeriod})
 	if err != nil {
 		return err
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.byUser[adaptauth.NormalizeID(user)] = account{passwordHash: hash, key: key}
+	user = adaptauth.NormalizeID(user)
+	a.byUser[user] = account{user: user, passwordHash: hash, key: key, subject: subject, handle: rand.Text()}
 	return nil
 }
 
@@ -63,6 +71,54 @@ func (a *accounts) find(user string) (account, bool) {
 	defer a.mu.Unlock()
 	found, exists := a.byUser[user]
 	return found, exists
+}
+
+func (a *accounts) findBy(matches func(account) bool) (account, bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for _, each := range a.byUser {
+		if matches(each) {
+			return each, true
+		}
+	}
+	return account{}, false
+}
+
+func (a *accounts) update(user string, change func(*account)) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if found, exists := a.byUser[user]; exists {
+		found.passkeys = slices.Clone(found.passkeys) // others may be reading them
+		change(&found)
+		a.byUser[user] = found
+	}
+}
+
+func (a *accounts) addPasskey(user string, passkey webauthn.Credential) {
+	a.update(user, func(found *account) { found.passkeys = append(found.passkeys, passkey) })
+}
+
+func (a *accounts) updatePasskey(user string, passkey webauthn.Credential) {
+	a.update(user, func(found *account) {
+		for i, old := range found.passkeys {
+			if bytes.Equal(old.ID, passkey.ID) {
+				found.passkeys[i] = passkey
+			}
+		}
+	})
+}
+
+func (a *accounts) removePasskeys(user string) {
+	a.update(user, func(found *account) { found.passkeys = nil })
+}
+
+func (a *accounts) setPassword(user, password string) error {
+	hash, err := bcrypt.GenerateFromPassword([]byte(password), a.cost)
+	if err != nil {
+		return err
+	}
+	a.update(user, func(found *account) { found.passwordHash = hash })
+	return nil
 }
 
 // checkPassword hashes for a user who does not exist too, so that its time does not tell.
@@ -87,7 +143,7 @@ func (a *accounts) useCode(user, code string) bool {
 	if !exists {
 		return false
 	}
-	code = strings.ReplaceAll(code, " ", "") // apps show "123 456"
+	code = withoutSpaces(code)
 	now := a.period()
 	for period := max(now-1, found.usedPeriod+1); period <= now+1; period++ {
 		if hotp.Validate(code, period, found.key.Secret()) { // a TOTP code is the HOTP code of its period
@@ -98,3 +154,6 @@ func (a *accounts) useCode(user, code string) bool {
 	}
 	return false
 }
+
+// withoutSpaces takes a code as apps show it: "123 456".
+func withoutSpaces(code string) string { return strings.ReplaceAll(code, " ", "") }

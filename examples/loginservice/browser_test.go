@@ -2,128 +2,43 @@ package main
 
 import (
 	"context"
-	"flag"
 	"fmt"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/webauthn"
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
-var screenshots = flag.String("screenshots", "", "a folder to save pictures of the pages in")
-
-// A browser is a headless Chromium with a profile of its own.
-type browser struct {
-	t   *testing.T
-	ctx context.Context
-	url string
-}
-
-func newBrowser(t *testing.T, url string) *browser {
-	path, err := exec.LookPath("chromium")
-	if err != nil {
-		t.Skip("chromium is not on PATH")
-	}
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path),
-		chromedp.IgnoreCertErrors, chromedp.DisableGPU, chromedp.WSURLReadTimeout(2*time.Minute),
-		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true))
-	if os.Geteuid() == 0 { // Chromium does not start as root with its sandbox
-		options = append(options, chromedp.NoSandbox)
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
-	t.Cleanup(cancel)
-	ctx, stop := chromedp.NewExecAllocator(ctx, options...)
-	t.Cleanup(stop)
-	ctx, closeTab := chromedp.NewContext(ctx)
-	t.Cleanup(closeTab)
-	b := &browser{t: t, ctx: ctx, url: url}
-	b.do(chromedp.EmulateViewport(1100, 640))
-	return b
-}
-
-func (b *browser) do(steps ...chromedp.Action[chromedp.Void]) {
-	b.t.Helper()
-	require.NoError(b.t, chromedp.Do(b.ctx, steps...))
-}
-
-func (b *browser) open(path string) { b.do(chromedp.Navigate(b.url + path)) }
-
-// press clicks a button, and waits for the page that follows.
-func (b *browser) press(button chromedp.CSS) {
-	b.t.Helper()
-	_, err := chromedp.RunResponse(b.ctx, chromedp.Click(button))
-	require.NoError(b.t, err)
-}
-
-func (b *browser) eval(script string) string {
-	b.t.Helper()
-	result, err := chromedp.Run(b.ctx, chromedp.Evaluate[string](script))
-	require.NoError(b.t, err)
-	return result
-}
-
-func (b *browser) text(selector string) string {
-	b.t.Helper()
-	return b.eval(fmt.Sprintf("document.querySelector(%q)?.innerText ?? ''", selector))
-}
-
-func (b *browser) moveTo(city string) {
-	b.open("/demo")
-	b.press(chromedp.CSS("[value=" + city + "]"))
-}
-
-func (b *browser) password(user, password string) {
-	b.open("/login")
-	b.do(chromedp.SendKeys(chromedp.CSS("[name=user]"), user),
-		chromedp.SendKeys(chromedp.CSS("[name=password]"), password))
-	b.press(".primary")
-}
-
-// code types what the demo's panel shows.
-func (b *browser) code(user string, remember bool) {
-	b.t.Helper()
-	require.Equal(b.t, "Enter your code", b.text("h1"))
-	code := b.eval(fmt.Sprintf("frames[0].document.getElementById('code-%s').innerText", user))
-	b.do(chromedp.SendKeys(chromedp.CSS("[name=code]"), code))
-	if remember {
-		b.do(chromedp.Click(chromedp.CSS("[name=remember]")))
-	}
-	b.look("code")
-	b.press(".primary")
-	require.Equal(b.t, "Security", b.text("h1"))
-}
-
-// look checks that the page fits a phone and a desk, and saves pictures if asked to.
-func (b *browser) look(name string) {
-	for _, width := range []int64{360, 1100} {
-		b.do(chromedp.EmulateViewport(width, 640))
-		overflow := b.eval("String(document.documentElement.scrollWidth - document.documentElement.clientWidth)")
-		assert.Equal(b.t, "0", overflow, "%s at %d pixels", name, width)
-		if *screenshots != "" {
-			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
-			require.NoError(b.t, err)
-			file := filepath.Join(*screenshots, fmt.Sprintf("%s-%d.png", name, width))
-			require.NoError(b.t, os.WriteFile(file, picture, 0o644))
-		}
-	}
-}
-
+// The stories share one Chromium, which is slow to start.
 func TestInABrowser(t *testing.T) {
-	s := newSite(t, true)
-	laptop := newBrowser(t, strings.Replace(s.url, "127.0.0.1", "localhost", 1))
+	chromium := startChromium(t)
+	t.Run("password", func(t *testing.T) { passwordStory(t, chromium) })
+	t.Run("passkey", func(t *testing.T) { passkeyStory(t, chromium) })
+	t.Run("reset", func(t *testing.T) { resetStory(t, chromium) })
+	t.Run("botnet", func(t *testing.T) { botnetStory(t, chromium) })
+	// Over HTTPS the cookies have the __Host- prefix, and a browser drops such a cookie if any attribute is amiss.
+	for _, scheme := range []string{"http", "https"} {
+		t.Run("provider over "+scheme, func(t *testing.T) { providerStory(t, chromium, scheme) })
+	}
+}
+
+func passwordStory(t *testing.T, chromium context.Context) {
+	s := newSite(t)
+	laptop := s.browser(chromium)
 
 	t.Log("Ann signs in and has her laptop remembered.")
 	laptop.open("/")
 	assert.Equal(t, "Sign in", laptop.text("h1"))
 	laptop.look("login")
 	laptop.password("ann", demoPassword)
-	laptop.code("ann", true)
+	laptop.fill("code", laptop.panel("#code-ann"))
+	laptop.click("[name=remember]")
+	laptop.await("document.querySelector(':checked').name")
+	laptop.press(".primary")
 	assert.Contains(t, laptop.text(".this"), "Remembered until")
 	assert.Empty(t, laptop.eval("document.cookie"), "scripts see neither cookie")
 
@@ -141,13 +56,12 @@ func TestInABrowser(t *testing.T) {
 	firefox := s.visitor("Lisbon")
 	firefox.signIn("ann", "&remember=on")
 	guesser := s.visitor("Sydney")
-	for range 5 {
-		guesser.password("ann", "guess")
-	}
+	guesser.guess("ann", 5)
 	laptop.open("/")
 	assert.Contains(t, laptop.text(".notice"), "New sign-in from Firefox in Lisbon")
 	assert.Contains(t, laptop.text("#devices li:not(.this)"), "Firefox on Linux")
 	assert.Contains(t, laptop.text("#failures"), "From Sydney")
+	assert.Contains(t, laptop.panel("#inbox"), "too many wrong passwords")
 	laptop.look("security")
 	laptop.press("#devices li:not(.this) button")
 	assert.NotContains(t, laptop.text("#devices"), "Firefox")
@@ -168,8 +82,8 @@ func TestInABrowser(t *testing.T) {
 	assert.Contains(t, laptop.text(".this"), "Remembered until")
 
 	t.Log("Five wrong passwords lock the laptop out, for as long as the page says.")
-	for range 5 {
-		laptop.password("ann", "guess")
+	for i := range 5 {
+		laptop.password("ann", fmt.Sprint("guess", i))
 		assert.Equal(t, "Those details are not right.", laptop.text("[role=alert]"))
 	}
 	laptop.password("ann", demoPassword)
@@ -185,12 +99,201 @@ func TestInABrowser(t *testing.T) {
 	assert.Equal(t, "Enter your code", laptop.text("h1"))
 }
 
-// Over HTTPS the cookies have the __Host- prefix, and a browser drops such a cookie if any attribute is amiss.
-func TestInABrowserOverHTTPS(t *testing.T) {
-	b := newBrowser(t, newSite(t, false).url)
-	b.password("ann", demoPassword)
-	b.code("ann", true)
-	b.press("[action='/logout'] button")
-	b.password("ann", demoPassword)
-	assert.Equal(t, "Security", b.text("h1"))
+func passkeyStory(t *testing.T, chromium context.Context) {
+	s := newSite(t)
+	laptop := s.browser(chromium)
+	authenticator := laptop.addAuthenticator()
+	usePasskey := func() {
+		laptop.open("/login")
+		laptop.press("[data-passkey] button")
+	}
+
+	t.Log("Adding a passkey takes a code.")
+	laptop.password("ann", demoPassword)
+	laptop.code("ann", false)
+	laptop.fill("code", "wrong")
+	laptop.click("[data-passkey] button")
+	assert.Contains(t, laptop.await("document.querySelector('[role=alert]').innerText"), "Those details are not right.")
+	s.clock.Advance(time.Minute)
+	laptop.fill("code", s.phone("ann", 0))
+	laptop.press("[data-passkey] button")
+	assert.Equal(t, "1", laptop.text("#passkeys .badge"))
+	assert.Len(t, s.sent("ann", "A passkey has been added"), 1)
+	laptop.look("passkey")
+
+	t.Log("A bot locks the strangers' passwords. With no cookie and far from home, her passkey gets her in.")
+	require.Contains(t, s.visitor("Sydney").guess("ann", 6).body, "Too many failed attempts")
+	laptop.clearCookies()
+	laptop.moveTo("Oslo")
+	laptop.password("ann", demoPassword)
+	require.Contains(t, laptop.text("[role=alert]"), "Too many failed attempts")
+	usePasskey()
+	assert.Contains(t, laptop.text("header"), "Signed in as ann")
+	assert.Contains(t, laptop.text(".notice"), "in Oslo")
+
+	t.Log("An answer is good once.")
+	laptop.open("/login")
+	laptop.eval(`HTMLFormElement.prototype.submit = function () { this.id = "answered" }; ""`)
+	laptop.click("[data-passkey] button")
+	answer := laptop.await(`new URLSearchParams(new FormData(answered)).toString()`)
+	assert.Equal(t, "/", s.visitor("Oslo").post("/passkey", answer).path)
+	assert.Contains(t, s.visitor("Oslo").post("/passkey", answer).body, "Those details are not right.")
+
+	t.Log("A wrong signature, or one without the PIN, is refused.")
+	for _, fault := range []webauthn.SetResponseOverrideBitsParams{{IsBogusSignature: new(true)}, {IsBadUV: new(true)}, {}} {
+		fault.AuthenticatorID = authenticator
+		_, err := chromedp.Call(laptop.ctx, webauthn.SetResponseOverrideBits, fault)
+		require.NoError(t, err)
+		usePasskey()
+		assert.Equal(t, fault.IsBogusSignature == nil && fault.IsBadUV == nil, laptop.text("h1") == "Security")
+	}
+
+	t.Log("So is a passkey that she has removed.")
+	laptop.press("[action='/passkey/remove'] button")
+	usePasskey()
+	assert.Equal(t, "Those details are not right.", laptop.text("[role=alert]"))
+}
+
+func providerStory(t *testing.T, chromium context.Context, scheme string) {
+	s := newSiteOver(t, scheme)
+	laptop := s.browser(chromium)
+	continueAs := func(user string) {
+		laptop.open("/login")
+		laptop.press("[action='/provider'] button")
+		require.Equal(t, "127.0.0.1", laptop.eval("location.hostname"))
+		laptop.press("#" + user)
+	}
+	isKnown := func(user string) {
+		t.Helper()
+		require.Contains(t, laptop.text("main"), "Signed in as "+user)
+		assert.Empty(t, laptop.text(".notice"))
+		assert.Len(t, s.sent(user, "New sign-in"), 1)
+	}
+
+	t.Log("Ann has the laptop remembered, and it is known when she comes by the provider.")
+	laptop.password("ann", demoPassword)
+	laptop.code("ann", true)
+	continueAs("ann")
+	isKnown("ann")
+
+	t.Log("Bob is new to it, so the provider's word is not enough.")
+	continueAs("bob")
+	laptop.code("bob", true)
+
+	t.Log("Nobody's token is lost, by either way in.")
+	for _, user := range []string{"bob", "ann"} {
+		continueAs(user)
+		isKnown(user)
+		laptop.password(user, demoPassword)
+		isKnown(user)
+	}
+
+	continueAs("nobody")
+	assert.Equal(t, "Those details are not right.", laptop.text("[role=alert]"))
+	laptop.press("[action='/provider'] button")
+	laptop.look("provider")
+	laptop.press("#cancel")
+	assert.Contains(t, laptop.text("[role=alert]"), "The provider did not sign you in.")
+}
+
+func resetStory(t *testing.T, chromium context.Context) {
+	const newPassword = "a new password"
+	s := newSite(t)
+	phone, bot := s.browser(chromium), s.visitor("Sydney")
+	askForLink := func(user string) string {
+		phone.open("/forgot")
+		phone.fill("user", user)
+		phone.press(".primary")
+		return phone.text("main")
+	}
+
+	t.Log("A bot keeps Ann's new phone locked out.")
+	bot.guess("ann", 5)
+	phone.password("ann", demoPassword)
+	require.Contains(t, phone.text("[role=alert]"), "Too many failed attempts")
+
+	t.Log("She gets three mails and no more. Her colleagues at that address get theirs, and are no sprayers.")
+	for range 3 {
+		assert.Contains(t, askForLink("ann"), "a link is on its way")
+	}
+	assert.Contains(t, askForLink("ann"), "Too many requests. Try again in 60 minutes.")
+	phone.look("forgot")
+	for i := range 10 {
+		assert.Contains(t, askForLink(fmt.Sprint("colleague", i)), "a link is on its way")
+	}
+	assert.Contains(t, askForLink("bob"), "a link is on its way")
+	phone.look("mailed")
+	assert.Len(t, s.sent("bob", "Choose a new password"), 1)
+	phone.password("bob", demoPassword)
+	assert.Equal(t, "Enter your code", phone.text("h1"))
+	mails := s.sent("ann", "Choose a new password")
+	require.Len(t, mails, 3)
+
+	t.Log("She follows the first link.")
+	phone.open(strings.TrimPrefix(mails[2].Link, s.url))
+	phone.fill("password", newPassword)
+	phone.fill("code", s.phone("ann", 0))
+	phone.look("reset")
+	phone.press(".primary")
+	require.Equal(t, "Security", phone.text("h1"))
+
+	t.Log("The bot locks the strangers out again. She gets in, with a code by text.")
+	require.Contains(t, bot.guess("ann", 6).body, "Too many failed attempts")
+	phone.moveTo("Oslo") // so that only her cookie speaks for her
+	phone.password("ann", newPassword)
+	for range 4 {
+		phone.press("[action='/text/send'] button")
+	}
+	assert.Contains(t, phone.text("[role=alert]"), "Too many requests.")
+	phone.look("code")
+	texts := s.sent("ann", "Your code is")
+	require.Len(t, texts, 3)
+	phone.fill("code", strings.TrimPrefix(texts[0].Text, "Your code is "))
+	phone.press(".primary")
+	assert.Equal(t, "Security", phone.text("h1"))
+}
+
+func botnetStory(t *testing.T, chromium context.Context) {
+	s := newSite(t)
+	laptop, private := s.browser(chromium), s.browser(chromium)
+	laptop.password("ann", demoPassword)
+	laptop.code("ann", true)
+	private.password("ann", demoPassword)
+	require.Equal(t, "Enter your code", private.text("h1"), "a calm site asks for no CAPTCHA")
+
+	t.Log("The botnet comes, and few of its passwords are checked.")
+	laptop.await("frames[0].document.querySelector('#botnet button').click(); 'clicked'")
+	require.Eventually(t, func() bool { return s.botnet.count().Tried > 0 }, patience, 10*time.Millisecond)
+	s.botnet.waves.Wait()
+	bots := s.botnet.count()
+	t.Logf("%+v", bots)
+	assert.Less(t, bots.Checked, botsInAWave/10)
+	assert.Equal(t, botsInAWave, bots.Checked+bots.MetCaptcha)
+
+	t.Log("Ann's laptop notices nothing.")
+	laptop.password("ann", demoPassword)
+	assert.Equal(t, "Security", laptop.text("h1"))
+	assert.Empty(t, laptop.text("#failures"))
+	assert.Contains(t, laptop.panel("#botnet"), fmt.Sprint(bots.MetCaptcha, " met a CAPTCHA"))
+	assert.Len(t, s.sent("ann", ""), 1, "only that of her first sign-in")
+
+	t.Log("The private window meets a CAPTCHA, and gets on only by solving it.")
+	answer := func(password string, solves bool) {
+		digits := "000"
+		if solves {
+			digits = s.solution(private.eval("document.querySelector('[name=captcha-id]').value"))
+		}
+		private.fill("password", password)
+		private.fill("captcha-digits", digits)
+		private.press(".primary")
+	}
+	private.password("ann", demoPassword)
+	assert.Equal(t, "240", private.eval("String(document.querySelector('.captcha').naturalWidth)"))
+	private.look("captcha")
+	answer(demoPassword, false)
+	assert.Contains(t, private.text("[role=alert]"), "not a robot")
+	answer("a typo", true)
+	assert.Equal(t, "Those details are not right.", private.text("[role=alert]"))
+	answer(demoPassword, true)
+	private.code("ann", false)
 }

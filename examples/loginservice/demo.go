@@ -1,17 +1,20 @@
 package main
 
-// Leave this file out of a copy. It makes up users and places, and plays the
-// proxy and the phone, so that the service can be tried with no set-up.
+// Leave the files named demo… out of a copy. They make up users and places, and play the
+// proxy, the phone, the mailbox, the provider and a botnet, so that nothing needs setting up.
 
 import (
-	"image/png"
+	"context"
+	"fmt"
+	"math/rand/v2"
 	"net/http"
 	"net/netip"
 	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
 
-	"github.com/pquerna/otp/hotp"
-
-	"github.com/adaptauth/adaptauth/httpapi"
+	"github.com/adaptauth/adaptauth/httplogin"
 	"github.com/adaptauth/adaptauth/mmdb"
 )
 
@@ -19,52 +22,94 @@ const demoPassword = "open sesame"
 
 // In production, mmdb.Open("GeoLite2-City.mmdb") takes the place of this table.
 const demoPlaces = `network,country,city,latitude,longitude
-192.0.2.0/24,PT,Lisbon,38.72,-9.14
-198.51.100.0/24,NO,Oslo,59.91,10.75
-203.0.113.0/24,AU,Sydney,-33.87,151.21
+2001:db8:1::/48,PT,Lisbon,38.72,-9.14
+2001:db8:2::/48,NO,Oslo,59.91,10.75
+2001:db8:3::/48,AU,Sydney,-33.87,151.21
 `
 
-type demoCity struct{ Name, IP string }
+type demoCity struct{ Name, Prefix string }
 
 var (
 	demoUsers  = []string{"ann", "bob"}
-	demoCities = []demoCity{{"Lisbon", "192.0.2.10"}, {"Oslo", "198.51.100.20"}, {"Sydney", "203.0.113.30"}}
+	demoCities = []demoCity{{"Lisbon", "2001:db8:1"}, {"Oslo", "2001:db8:2"}, {"Sydney", "2001:db8:3"}}
 )
 
 type demo struct {
 	*service
-	handler http.Handler
+	handler   http.Handler
+	inbox     inbox
+	exampleID *demoProvider
+	botnet    botnet
+	networks  atomic.Uint32 // the last that was given to a browser
 }
 
-func newDemo(cfg config) (*demo, error) {
-	geo, err := mmdb.Parse([]byte(demoPlaces))
-	if err != nil {
+// newDemo returns a demo to close. Its botnet stops with ctx.
+func newDemo(ctx context.Context, cfg config) (d *demo, err error) {
+	d = &demo{}
+	d.networks.Store(rand.Uint32()) // a browser may still have one from before a restart
+	if cfg.geo, err = mmdb.Parse([]byte(demoPlaces)); err != nil {
 		return nil, err
 	}
-	cfg.geo = geo
-	cfg.proxies = httpapi.Proxies{Networks: []netip.Prefix{netip.MustParsePrefix("127.0.0.1/32")}}
-	s, err := newService(cfg)
-	if err != nil {
+	if d.exampleID, err = startDemoProvider(cfg); err != nil {
 		return nil, err
 	}
-	for _, user := range demoUsers {
-		if err := s.accounts.add(user, demoPassword); err != nil {
-			return nil, err
-		}
+	cfg.proxies = httplogin.Proxies{Networks: []netip.Prefix{netip.MustParsePrefix("127.0.0.1/32")}}
+	cfg.send, cfg.provider = d.inbox.deliver, d.exampleID.client
+	if err := d.startService(ctx, cfg); err != nil {
+		d.close()
+		return nil, err
 	}
-	d, mux := &demo{service: s}, s.routes()
+	mux := d.routes()
 	mux.HandleFunc("GET /demo", d.showPanel)
 	mux.HandleFunc("POST /demo", moveTo)
 	mux.HandleFunc("GET /demo/qr/{user}", d.showQR)
+	mux.HandleFunc("POST /demo/botnet", func(w http.ResponseWriter, r *http.Request) {
+		d.botnet.start(ctx)
+		http.Redirect(w, r, "/demo", http.StatusSeeOther)
+	})
 	d.handler = protect(mux)
+	d.botnet.service, d.botnet.pause = d.handler, 20*time.Millisecond
 	return d, nil
+}
+
+func (d *demo) startService(ctx context.Context, cfg config) (err error) {
+	if d.service, err = newService(ctx, cfg); err != nil {
+		return err
+	}
+	for _, user := range demoUsers {
+		if err := d.accounts.add(user, demoPassword, demoSubject(user)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *demo) close() {
+	d.exampleID.Close()
+	d.botnet.waves.Wait()
 }
 
 // ServeHTTP names the client as a proxy would, in the city that the browser has chosen.
 func (d *demo) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if strings.HasPrefix(r.Host, "127.0.0.1") { // a passkey needs a host's name
+		http.Redirect(w, r, d.origin+r.URL.RequestURI(), http.StatusSeeOther)
+		return
+	}
 	r = r.Clone(r.Context())
-	r.Header.Set("X-Forwarded-For", cityOf(r).IP)
+	r.Header.Set("X-Forwarded-For", cityOf(r).Prefix+":"+d.networkOf(w, r)+"::1")
 	d.handler.ServeHTTP(w, r)
+}
+
+// networkOf gives each browser a network of its own, so that a private window is a stranger.
+func (d *demo) networkOf(w http.ResponseWriter, r *http.Request) string {
+	if kept, err := r.Cookie("demo-network"); err == nil {
+		return kept.Value
+	}
+	network := fmt.Sprintf("%x", uint16(d.networks.Add(1)))
+	if r.URL.Path != callbackPath { // the provider's POST comes without the cookie that the browser has
+		setDemoCookie(w, "demo-network", network)
+	}
+	return network
 }
 
 func cityOf(r *http.Request) demoCity {
@@ -74,51 +119,10 @@ func cityOf(r *http.Request) demoCity {
 }
 
 func moveTo(w http.ResponseWriter, r *http.Request) {
-	http.SetCookie(w, &http.Cookie{Name: "demo-city", Value: r.PostFormValue("city"), Path: "/"})
+	setDemoCookie(w, "demo-city", r.PostFormValue("city"))
 	http.Redirect(w, r, "/demo", http.StatusSeeOther)
 }
 
-type demoPanel struct {
-	Password string
-	Codes    map[string]string
-	Cities   []demoCity
-	Here     demoCity
-	Refresh  int64 // in seconds
-}
-
-func (d *demo) showPanel(w http.ResponseWriter, r *http.Request) {
-	panel := demoPanel{
-		Password: demoPassword, Codes: map[string]string{}, Cities: demoCities, Here: cityOf(r),
-		Refresh: codePeriod - d.now().Unix()%codePeriod,
-	}
-	for _, user := range demoUsers {
-		panel.Codes[user] = d.nextCode(user)
-	}
-	d.render(w, http.StatusOK, "demo", panel)
-}
-
-// nextCode returns a code that the service would take now, or "" if they have all been used.
-func (d *demo) nextCode(user string) string {
-	found, _ := d.accounts.find(user)
-	now := d.accounts.period()
-	if found.usedPeriod > now {
-		return ""
-	}
-	code, _ := hotp.GenerateCode(found.key.Secret(), max(now, found.usedPeriod+1)) // the secret is well formed
-	return code
-}
-
-func (d *demo) showQR(w http.ResponseWriter, r *http.Request) {
-	found, exists := d.accounts.find(r.PathValue("user"))
-	if !exists {
-		http.NotFound(w, r)
-		return
-	}
-	picture, err := found.key.Image(360, 360)
-	if err == nil {
-		err = png.Encode(w, picture)
-	}
-	if err != nil {
-		d.fail(w, err)
-	}
+func setDemoCookie(w http.ResponseWriter, name, value string) {
+	http.SetCookie(w, &http.Cookie{Name: name, Value: value, Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode})
 }

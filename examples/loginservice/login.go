@@ -1,60 +1,53 @@
 package main
 
 import (
-	"errors"
+	"fmt"
 	"net/http"
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/httplogin"
 )
 
-// A form is what the login and code pages show.
-type form struct{ User, Problem string }
+// A form is what a page of the login shows.
+type form struct {
+	User, Problem string
+	Captcha       string // the ID of one to solve
+	Link          string // the secret of a reset's link
+	Sent          bool   // a text or a mail is on its way
+}
 
 func (s *service) showLogin(w http.ResponseWriter, _ *http.Request) {
 	s.render(w, http.StatusOK, "login", form{})
 }
 
-func (s *service) takePassword(w http.ResponseWriter, r *http.Request) {
-	typed, password := r.PostFormValue("user"), r.PostFormValue("password")
-	user := adaptauth.NormalizeID(typed) // "Ann" is ann, to the accounts as to the policy
-	login, err := s.guard.Password(w, r, user, func() (bool, error) {
-		return s.accounts.checkPassword(user, password), nil
-	})
-	switch {
-	case errors.Is(err, httplogin.ErrSecondFactor):
-		s.sessions.start(w, r, session{user: user, stage: owesCode})
-		http.Redirect(w, r, "/code", http.StatusSeeOther)
-	case err != nil:
-		problem, status := httplogin.Message(err)
-		s.render(w, status, "login", form{typed, problem})
-	default:
-		s.signIn(w, r, user, login)
+// try takes one step of any way in. Only a nil error means that it has passed.
+func (s *service) try(w http.ResponseWriter, r *http.Request, step httplogin.Step) (adaptauth.Result, error) {
+	result, err := s.guard.Try(w, r, step)
+	if result.Locked && step.UserID != "" { // steps that name nobody are locked by their address
+		if err := s.tellOfLock(r, step); err != nil {
+			s.logger.Error("a user was not told of a lock-out", "error", err)
+		}
 	}
+	return result, err
 }
 
-func (s *service) showCode(w http.ResponseWriter, _ *http.Request, waiting session) {
-	s.render(w, http.StatusOK, "code", form{User: waiting.user})
+// askForCode follows [httplogin.ErrSecondFactor]. The session is the proof that the first factor was right.
+func (s *service) askForCode(w http.ResponseWriter, r *http.Request, user string) {
+	s.sessions.start(w, r, session{user: user, stage: owesCode})
+	http.Redirect(w, r, "/code", http.StatusSeeOther)
 }
 
-// takeCode has its user from the session, which is the proof that the password was right.
-func (s *service) takeCode(w http.ResponseWriter, r *http.Request, waiting session) {
-	code, remember := r.PostFormValue("code"), r.PostFormValue("remember") != ""
-	login, err := s.guard.SecondFactor(w, r, waiting.user, remember, func() (bool, error) {
-		return s.accounts.useCode(waiting.user, code), nil
-	})
-	if err != nil {
-		problem, status := httplogin.Message(err)
-		s.render(w, status, "code", form{waiting.user, problem})
-		return
-	}
-	s.signIn(w, r, waiting.user, login)
+func (s *service) showProblem(w http.ResponseWriter, page string, shown form, err error) {
+	var status int
+	shown.Problem, status = httplogin.Message(err)
+	s.render(w, status, page, shown)
 }
 
 func (s *service) signIn(w http.ResponseWriter, r *http.Request, user string, login adaptauth.Login) {
 	s.sessions.start(w, r, session{user: user, stage: signedIn, device: login.Device})
 	if !login.KnownDevice {
-		s.sessions.notify(user, login) // send an e-mail too, for the user who is signed in nowhere
+		s.sessions.notify(user, login)
+		s.mail(user, fmt.Sprintf("New sign-in from %s in %s.", browserOf(login), placeOf(login.Location)), "")
 	}
 	http.Redirect(w, r, "/", http.StatusSeeOther)
 }

@@ -4,7 +4,7 @@
 workflow: username_2ndfactor_password
 
 rules:
-  # Wrong passwords and wrong codes count together. Five is quick to try out; ten is more usual.
+  # Each method has its own failures, so wrong passwords lock no passkey. Five is quick to try out; ten is more usual.
   - name: guessing
     when: {failures: {at_least: 5, within: 15m}}
     then: hard_stop
@@ -14,8 +14,27 @@ rules:
     then: hard_stop
 
   - name: spraying
-    when: {failed_users: {at_least: 10, within: 24h}}
+    when: {method: [password], failed_users: {at_least: 10, within: 24h}}
     then: hard_stop
+
+  # Sending is no failure. It has limits of its own.
+  - name: many messages
+    when: {method: [send-reset, send-text], attempts: {at_least: 3, within: 1h}}
+    then: hard_stop
+
+  # High enough for an office. One person's refused requests do not count toward it.
+  - name: many resets from one address
+    when: {method: [send-reset], attempts: {at_least: 30, within: 1h, per: address}}
+    then: hard_stop
+
+  - name: told of a lock-out today
+    when: {method: [tell-of-passwords, tell-of-codes], attempts: {at_least: 1, within: 24h}}
+    then: hard_stop
+
+  # Each bot tries once, so no count above sees a botnet. Known devices and networks are no strangers.
+  - name: botnet
+    when: {method: [password], under_attack: true, stranger: true}
+    then: captcha
 
   # This stands above "remembered", so a cookie that turns up on the other side of the world needs a code too.
   - name: travel

@@ -51,6 +51,39 @@ func TestPolicy(t *testing.T) {
 			Earlier: []fake.Login{{From: fake.Tokyo, Failed: 1, OtherUsers: 10}}, From: fake.Tokyo,
 			Want: adaptauth.StatusHardStop, WantRule: "spraying",
 		},
+		{
+			Name:    "wrong passwords lock no passkey",
+			Earlier: []fake.Login{{From: fake.Tokyo, Failed: 100}}, From: fake.Tokyo, Method: adaptauth.MethodPasskey,
+			Want: adaptauth.StatusContinue,
+		},
+		{
+			Name:    "there is no fourth text in an hour",
+			Earlier: []fake.Login{{From: fake.Tokyo, Method: methodSendText, Sent: 3}},
+			From:    fake.Sydney, Method: methodSendText,
+			Want: adaptauth.StatusHardStop, WantRule: "many messages",
+		},
+		{
+			Name:    "one address cannot have everybody mailed",
+			Earlier: []fake.Login{{From: fake.Tokyo, Method: methodSendReset, Sent: 1, OtherUsers: 30}},
+			From:    fake.Tokyo, Method: methodSendReset,
+			Want: adaptauth.StatusHardStop, WantRule: "many resets from one address",
+		},
+		{
+			Name:    "a lock-out is told once a day",
+			Earlier: []fake.Login{{From: fake.Tokyo, Method: methodTellOfPasswords, Sent: 1, Ago: 23 * time.Hour}},
+			From:    fake.Sydney, Method: methodTellOfPasswords,
+			Want: adaptauth.StatusHardStop, WantRule: "told of a lock-out today",
+		},
+		{
+			Name:        "in an attack, a stranger meets a CAPTCHA",
+			UnderAttack: true, From: fake.Tokyo,
+			WantCaptcha: true, WantRule: "botnet",
+		},
+		{
+			Name:        "and a remembered device does not",
+			UnderAttack: true, Earlier: laptop(time.Hour), From: fake.Oslo, Device: "laptop",
+			Want: adaptauth.StatusSkipTwoFactor,
+		},
 	})
 	assert.Empty(t, coverage.Unfired)
 }

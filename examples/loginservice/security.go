@@ -14,6 +14,7 @@ const rememberedFor = 30 * 24 * time.Hour
 
 type securityPage struct {
 	User     string
+	Passkeys int
 	Notices  []adaptauth.Login
 	Devices  []deviceRow
 	Logins   []adaptauth.Login
@@ -32,8 +33,10 @@ func (s *service) showSecurity(w http.ResponseWriter, r *http.Request, current s
 		s.fail(w, err)
 		return
 	}
+	owner, _ := s.accounts.find(current.user)
 	page := securityPage{
-		User: current.user, Notices: current.notices, Logins: activity.Logins, Failures: activity.Failures,
+		User: current.user, Passkeys: len(owner.passkeys), Notices: current.notices,
+		Logins: activity.Logins, Failures: activity.Failures,
 	}
 	for _, device := range activity.Devices {
 		row := deviceRow{Device: device, IsThis: device.ID == current.device}
@@ -48,7 +51,12 @@ func (s *service) showSecurity(w http.ResponseWriter, r *http.Request, current s
 // revoke makes a device a stranger again. Its sessions are ours to end.
 func (s *service) revoke(w http.ResponseWriter, r *http.Request, current session) {
 	id := adaptauth.DeviceID(r.PostFormValue("device"))
-	if err := s.ev.RevokeDevice(r.Context(), current.user, id); err != nil {
+	err := s.ev.RevokeDevice(r.Context(), current.user, id)
+	if _, isBad := errors.AsType[*adaptauth.RequestError](err); isBad {
+		http.Error(w, "That is not a device.", http.StatusBadRequest)
+		return
+	}
+	if err != nil {
 		s.fail(w, err)
 		return
 	}
@@ -70,20 +78,11 @@ func (s *service) revokeAll(w http.ResponseWriter, r *http.Request, current sess
 		s.fail(w, err)
 		return
 	}
-	s.sessions.keepOnly(current.user, func(adaptauth.DeviceID) bool { return false })
+	s.sessions.endAll(current.user)
 	s.logOut(w, r)
 }
 
 func (s *service) dismiss(w http.ResponseWriter, r *http.Request, _ session) {
 	s.sessions.dismissNotices(r)
 	http.Redirect(w, r, "/", http.StatusSeeOther)
-}
-
-func (s *service) fail(w http.ResponseWriter, err error) {
-	if _, isBad := errors.AsType[*adaptauth.RequestError](err); isBad {
-		http.Error(w, "That is not a device.", http.StatusBadRequest)
-		return
-	}
-	s.logger.Error("a page failed", "error", err)
-	http.Error(w, "That did not work. Try again later.", http.StatusInternalServerError)
 }

@@ -1,13 +1,13 @@
 package main
 
 import (
+	"context"
 	_ "embed"
 	"log/slog"
 	"net/http"
 	"time"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/httpapi"
 	"github.com/adaptauth/adaptauth/httplogin"
 	"github.com/adaptauth/adaptauth/policyfile"
 )
@@ -15,26 +15,65 @@ import (
 //go:embed policy.yaml
 var policyFile []byte
 
+const siteName = "loginservice"
+
 type config struct {
+	origin     string // such as "https://login.example.com"
 	geo        adaptauth.GeoResolver
 	history    adaptauth.HistoryStore // nil means in memory
-	proxies    httpapi.Proxies
+	proxies    httplogin.Proxies
+	provider   providerConfig
 	logger     *slog.Logger
 	now        func() time.Time
 	bcryptCost int
-	plainHTTP  bool // the session's cookie goes without Secure, for localhost
+
+	// send must only queue the message, or the time of a reply would tell who has an account.
+	send func(message)
 }
 
 type service struct {
+	config
 	ev       *adaptauth.Evaluator
 	guard    *httplogin.Guard
 	accounts *accounts
 	sessions *sessions
-	logger   *slog.Logger
-	now      func() time.Time
+	captchas captchas
+	passkeys passkeys
+	provider *provider
+	links    *tickets[string] // the user of each reset's link
+	texted   *tickets[string] // the code of each session that asked for one
 }
 
-func newService(cfg config) (*service, error) {
+func newService(ctx context.Context, cfg config) (s *service, err error) {
+	s = &service{
+		config:   cfg,
+		sessions: newSessions(cfg),
+		captchas: captchas{newTickets[[]byte](cfg.now, 10*time.Minute)},
+		links:    newTickets[string](cfg.now, linkLifetime),
+		texted:   newTickets[string](cfg.now, owesCode.lifetime()),
+	}
+	if s.ev, err = newEvaluator(cfg); err != nil {
+		return nil, err
+	}
+	s.guard, err = httplogin.New(httplogin.Config{
+		Evaluator: s.ev, Logger: cfg.logger, Proxies: cfg.proxies, Captcha: s.captchas,
+	})
+	if err != nil {
+		return nil, err
+	}
+	if s.accounts, err = newAccounts(cfg); err != nil {
+		return nil, err
+	}
+	if s.passkeys, err = newPasskeys(cfg); err != nil {
+		return nil, err
+	}
+	if s.provider, err = newProvider(ctx, cfg); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func newEvaluator(cfg config) (*adaptauth.Evaluator, error) {
 	policy, err := policyfile.Parse("policy.yaml", policyFile)
 	if err != nil {
 		return nil, err
@@ -48,31 +87,44 @@ func newService(cfg config) (*service, error) {
 	for _, warning := range ev.Warnings() {
 		cfg.logger.Warn("policy.yaml", "warning", warning)
 	}
-	guard, err := httplogin.New(httplogin.Config{Evaluator: ev, Logger: cfg.logger, Proxies: cfg.proxies})
-	if err != nil {
-		return nil, err
-	}
-	accounts, err := newAccounts(cfg)
-	if err != nil {
-		return nil, err
-	}
-	return &service{
-		ev: ev, guard: guard, accounts: accounts, sessions: newSessions(cfg), logger: cfg.logger, now: cfg.now,
-	}, nil
+	return ev, nil
 }
 
 func (s *service) routes() *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /login", s.showLogin)
 	mux.HandleFunc("POST /login", s.takePassword)
+	mux.Handle("GET /captcha/{file}", s.captchas)
+	mux.HandleFunc("POST /logout", s.logOut)
+
 	mux.HandleFunc("GET /code", s.at(owesCode, s.showCode))
 	mux.HandleFunc("POST /code", s.at(owesCode, s.takeCode))
-	mux.HandleFunc("POST /logout", s.logOut)
+	mux.HandleFunc("POST /text/send", s.at(owesCode, s.sendText))
+	mux.HandleFunc("GET /text", s.at(owesCode, s.showText))
+	mux.HandleFunc("POST /text", s.at(owesCode, s.takeText))
+
+	mux.HandleFunc("POST /passkey/begin", s.beginPasskey)
+	mux.HandleFunc("POST /passkey", s.takePasskey)
+	mux.HandleFunc("POST /passkey/add/begin", s.at(signedIn, s.beginAddingPasskey))
+	mux.HandleFunc("POST /passkey/add", s.at(signedIn, s.addPasskey))
+	mux.HandleFunc("POST /passkey/remove", s.at(signedIn, s.removePasskeys))
+
+	mux.HandleFunc("POST /provider", s.leaveForProvider)
+	mux.HandleFunc("POST "+callbackPath, bounce)
+	mux.HandleFunc("GET "+callbackPath, s.takeProvider)
+
+	mux.HandleFunc("GET /forgot", s.showForgot)
+	mux.HandleFunc("POST /forgot", s.sendReset)
+	mux.HandleFunc("GET /reset", s.withLink(s.showReset))
+	mux.HandleFunc("POST /reset", s.withLink(s.takeReset))
+
 	mux.HandleFunc("GET /{$}", s.at(signedIn, s.showSecurity))
 	mux.HandleFunc("POST /revoke", s.at(signedIn, s.revoke))
 	mux.HandleFunc("POST /revoke-all", s.at(signedIn, s.revokeAll))
 	mux.HandleFunc("POST /dismiss", s.at(signedIn, s.dismiss))
-	mux.HandleFunc("GET /style.css", serveStyle)
+
+	mux.HandleFunc("GET /style.css", serveFile)
+	mux.HandleFunc("GET /passkey.js", serveFile)
 	return mux
 }
 
@@ -91,10 +143,13 @@ func (s *service) at(want stage, handle func(http.ResponseWriter, *http.Request,
 // protect refuses forms that other sites post (CSRF), and bodies that no form of ours has.
 // It also keeps the pages out of caches and out of other sites' frames.
 func protect(next http.Handler) http.Handler {
-	next = http.NewCrossOriginProtection().Handler(http.MaxBytesHandler(next, 8<<10))
+	csrf := http.NewCrossOriginProtection()
+	csrf.AddInsecureBypassPattern("POST " + callbackPath) // it only redirects, and the state protects what follows
+	next = csrf.Handler(http.MaxBytesHandler(next, 32<<10))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Security-Policy", "default-src 'self'; base-uri 'none'; frame-ancestors 'self'")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
+		w.Header().Set("Referrer-Policy", "same-origin") // a reset's address is a secret
 		w.Header().Set("Cache-Control", "no-store")
 		next.ServeHTTP(w, r)
 	})

@@ -1,133 +1,21 @@
 package main
 
 import (
-	"io"
-	"log/slog"
+	"fmt"
 	"net/http"
-	"net/http/cookiejar"
-	"net/http/httptest"
 	"net/url"
-	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/pquerna/otp/totp"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	"golang.org/x/crypto/bcrypt"
-
-	"github.com/adaptauth/adaptauth/adaptauthtest"
 )
 
-type site struct {
-	*demo
-	t     *testing.T
-	url   string
-	clock adaptauthtest.Clock
-}
-
-func newSite(t *testing.T, plainHTTP bool) *site {
-	s := &site{t: t}
-	var err error
-	s.demo, err = newDemo(config{
-		logger: slog.New(slog.DiscardHandler), now: s.clock.Now, bcryptCost: bcrypt.MinCost, plainHTTP: plainHTTP,
-	})
-	require.NoError(t, err)
-	server := httptest.NewUnstartedServer(s.demo)
-	server.Config.ErrorLog = slog.NewLogLogger(slog.DiscardHandler, slog.LevelError)
-	if plainHTTP {
-		server.Start()
-	} else {
-		server.StartTLS()
-	}
-	t.Cleanup(server.Close)
-	s.url = server.URL
-	return s
-}
-
-// phone returns what an authenticator app shows, with its clock off by so much.
-func (s *site) phone(user string, off time.Duration) string {
-	found, _ := s.accounts.find(user)
-	code, err := totp.GenerateCode(found.key.Secret(), s.clock.Now().Add(off))
-	require.NoError(s.t, err)
-	return code
-}
-
-// A visitor has cookies of his own, and follows redirects.
-type visitor struct {
-	*site
-	client http.Client
-	header http.Header
-}
-
-type reply struct {
-	status     int
-	path, body string
-	header     http.Header
-}
-
-func (s *site) visitor(city string) *visitor {
-	jar, err := cookiejar.New(nil)
-	require.NoError(s.t, err)
-	v := &visitor{site: s, client: http.Client{Jar: jar}, header: http.Header{
-		"User-Agent": {adaptauthtest.FirefoxOnLinux}, "Content-Type": {"application/x-www-form-urlencoded"},
-		"Origin": {s.url},
-	}}
-	v.post("/demo", "city="+city)
-	return v
-}
-
-func (v *visitor) send(method, path, form string) reply {
-	req, err := http.NewRequest(method, v.url+path, strings.NewReader(form))
-	require.NoError(v.t, err)
-	req.Header = v.header.Clone()
-	got, err := v.client.Do(req)
-	require.NoError(v.t, err)
-	defer got.Body.Close()
-	body, err := io.ReadAll(got.Body)
-	require.NoError(v.t, err)
-	got.Header.Del("Date")
-	return reply{got.StatusCode, got.Request.URL.Path, string(body), got.Header}
-}
-
-func (v *visitor) get(path string) reply        { return v.send(http.MethodGet, path, "") }
-func (v *visitor) post(path, form string) reply { return v.send(http.MethodPost, path, form) }
-
-func (v *visitor) password(user, password string) reply {
-	return v.post("/login", url.Values{"user": {user}, "password": {password}}.Encode())
-}
-
-// signIn passes both steps, with a code that has not been used.
-func (v *visitor) signIn(user, more string) reply {
-	v.clock.Advance(time.Minute)
-	require.Equal(v.t, "/code", v.password(user, demoPassword).path)
-	page := v.post("/code", "code="+v.phone(user, 0)+more)
-	require.Equal(v.t, "/", page.path)
-	return page
-}
-
-// withSessionOf returns a visitor who has copied another's session cookie, and nothing else.
-func (s *site) withSessionOf(other *visitor) *visitor {
-	at, err := url.Parse(s.url)
-	require.NoError(s.t, err)
-	v := s.visitor("Lisbon")
-	for _, cookie := range other.client.Jar.Cookies(at) {
-		if cookie.Name == "session" {
-			v.client.Jar.SetCookies(at, []*http.Cookie{cookie})
-		}
-	}
-	return v
-}
-
-func thisDevice(page reply) string {
-	return regexp.MustCompile(`(?s)This device.*?value="(\w+)"`).FindStringSubmatch(page.body)[1]
-}
-
 func TestNeitherStepIsEnough(t *testing.T) {
-	s := newSite(t, true)
+	s := newSite(t)
 	v := s.visitor("Lisbon")
 	assert.Equal(t, "/login", v.post("/code", "user=ann&code="+s.phone("ann", 0)).path)
 
@@ -141,7 +29,7 @@ func TestNeitherStepIsEnough(t *testing.T) {
 }
 
 func TestCodes(t *testing.T) {
-	s := newSite(t, true)
+	s := newSite(t)
 	assert.False(t, s.accounts.useCode("ann", ""))
 	assert.False(t, s.accounts.useCode("ann", s.phone("ann", -time.Minute)))
 	assert.False(t, s.accounts.useCode("ann", s.phone("ann", time.Minute)))
@@ -166,7 +54,7 @@ func TestCodes(t *testing.T) {
 }
 
 func TestGuessesAtTheCodeAreCountedAcrossSessions(t *testing.T) {
-	s := newSite(t, true)
+	s := newSite(t)
 	var thief *visitor
 	for range 5 {
 		thief = s.visitor("Sydney")
@@ -178,32 +66,38 @@ func TestGuessesAtTheCodeAreCountedAcrossSessions(t *testing.T) {
 }
 
 func TestAUserWhoDoesNotExistGetsTheSameReplies(t *testing.T) {
-	s := newSite(t, true)
+	s := newSite(t)
 	s.visitor("Lisbon").signIn("ann", "&remember=on")
 	stranger := s.visitor("Sydney")
 	var last reply
-	for range 7 {
-		last = stranger.password("ann", "guess")
-		madeUp := stranger.password("zed", "guess")
-		madeUp.body = strings.ReplaceAll(madeUp.body, "zed", "ann")
-		assert.Equal(t, last, madeUp)
+	for _, path := range []string{"/login", "/forgot"} {
+		for i := range 7 {
+			last = stranger.post(path, fmt.Sprint("user=ann&password=guess", i))
+			madeUp := stranger.post(path, fmt.Sprint("user=zed&password=guess", i))
+			madeUp.body = strings.ReplaceAll(madeUp.body, "zed", "ann")
+			assert.Equal(t, last, madeUp)
+		}
+		assert.Equal(t, http.StatusTooManyRequests, last.status)
 	}
-	assert.Equal(t, http.StatusTooManyRequests, last.status)
+	assert.Empty(t, s.sent("zed", ""))
 }
 
 func TestOtherSitesCannotPost(t *testing.T) {
-	s := newSite(t, true)
+	s := newSite(t)
 	v := s.visitor("Lisbon")
 	v.signIn("ann", "")
 	v.header.Set("Origin", "https://other.example")
-	for _, path := range []string{"/login", "/code", "/logout", "/revoke", "/revoke-all", "/dismiss"} {
+	for _, path := range []string{
+		"/login", "/code", "/logout", "/revoke", "/revoke-all", "/dismiss",
+		"/text", "/text/send", "/passkey", "/passkey/add", "/passkey/remove", "/provider", "/forgot", "/reset",
+	} {
 		assert.Equal(t, http.StatusForbidden, v.post(path, "").status, path)
 	}
 	assert.Equal(t, "/", v.get("/").path)
 }
 
 func TestSessionsEnd(t *testing.T) {
-	s := newSite(t, true)
+	s := newSite(t)
 	v := s.visitor("Lisbon")
 	v.password("ann", demoPassword)
 	early := s.withSessionOf(v)
@@ -221,7 +115,7 @@ func TestSessionsEnd(t *testing.T) {
 }
 
 func TestRevoking(t *testing.T) {
-	s := newSite(t, true)
+	s := newSite(t)
 	owner, thief, bob := s.visitor("Lisbon"), s.visitor("Lisbon"), s.visitor("Lisbon")
 	owner.signIn("ann", "&remember=on")
 	bobs := thisDevice(bob.signIn("bob", "&remember=on"))
@@ -247,12 +141,12 @@ func TestRevoking(t *testing.T) {
 }
 
 func TestANameStaysText(t *testing.T) {
-	page := newSite(t, true).visitor("Lisbon").password(`"><script>`, "guess")
+	page := newSite(t).visitor("Lisbon").password(`"><script>`, "guess")
 	assert.Contains(t, page.body, `value="&#34;&gt;&lt;script&gt;"`)
 }
 
 func TestQRCode(t *testing.T) {
-	v := newSite(t, true).visitor("Lisbon")
+	v := newSite(t).visitor("Lisbon")
 	assert.Equal(t, "image/png", v.get("/demo/qr/ann").header.Get("Content-Type"))
 	assert.Equal(t, http.StatusNotFound, v.get("/demo/qr/zed").status)
 }

@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"maps"
 	"net/http"
+	"net/url"
 	"slices"
 	"sync"
 	"time"
@@ -15,7 +16,7 @@ import (
 type stage int
 
 const (
-	owesCode stage = iota + 1 // the password was right, and that is all
+	owesCode stage = iota + 1 // the first factor was right, and that is all
 	signedIn
 )
 
@@ -46,14 +47,16 @@ type sessions struct {
 }
 
 func newSessions(cfg config) *sessions {
-	cookie := http.Cookie{
-		Name: "__Host-session", Path: "/", Secure: true, HttpOnly: true, SameSite: http.SameSiteLaxMode,
+	return &sessions{now: cfg.now, cookie: newCookie(cfg, "session"), byID: map[string]*session{}}
+}
+
+// newCookie goes without Secure only for localhost, where not every browser takes that.
+func newCookie(cfg config, name string) http.Cookie {
+	cookie := http.Cookie{Name: name, Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode}
+	if origin, err := url.Parse(cfg.origin); err != nil || origin.Scheme != "http" || origin.Hostname() != "localhost" {
+		cookie.Name, cookie.Secure = "__Host-"+name, true
 	}
-	if cfg.plainHTTP {
-		cookie.Name = "session"
-		cookie.Secure = false
-	}
-	return &sessions{now: cfg.now, cookie: cookie, byID: map[string]*session{}}
+	return cookie
 }
 
 func (s *sessions) id(r *http.Request) string {
@@ -105,6 +108,10 @@ func (s *sessions) keepOnly(user string, keeps func(adaptauth.DeviceID) bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	maps.DeleteFunc(s.byID, func(_ string, other *session) bool { return other.user == user && !keeps(other.device) })
+}
+
+func (s *sessions) endAll(user string) {
+	s.keepOnly(user, func(adaptauth.DeviceID) bool { return false })
 }
 
 // notify gives each of a user's sessions its own notice, so that a thief cannot dismiss the owner's.

@@ -1,0 +1,60 @@
+package main
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/subtle"
+	"fmt"
+	"math/big"
+	"net/http"
+
+	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/httplogin"
+)
+
+// Sending has a method of its own, or each code that is typed would count as a text.
+const (
+	methodSendText adaptauth.Method = "send-text"
+	methodText     adaptauth.Method = "text"
+)
+
+// sendText asks the policy first: somebody with the password could otherwise run up your bill.
+func (s *service) sendText(w http.ResponseWriter, r *http.Request, waiting session) {
+	if _, err := s.try(w, r, httplogin.Step{UserID: waiting.user, Method: methodSendText, Send: true}); err != nil {
+		_, wasSent := s.texted.peek(s.sessions.id(r))
+		s.showProblem(w, "code", form{User: waiting.user, Sent: wasSent}, err)
+		return
+	}
+	number, err := rand.Int(rand.Reader, big.NewInt(1_000_000))
+	if err != nil {
+		s.fail(w, err)
+		return
+	}
+	code := fmt.Sprintf("%06d", number)
+	s.texted.put(s.sessions.id(r), code)
+	s.send(message{To: waiting.user, By: byText, Text: "Your code is " + code})
+	http.Redirect(w, r, "/text", http.StatusSeeOther)
+}
+
+func (s *service) showText(w http.ResponseWriter, _ *http.Request, waiting session) {
+	s.render(w, http.StatusOK, "code", form{User: waiting.user, Sent: true})
+}
+
+// takeText takes a code only in the session that asked for it, which signing in ends.
+func (s *service) takeText(w http.ResponseWriter, r *http.Request, waiting session) {
+	result, err := s.try(w, r, httplogin.Step{
+		UserID:       waiting.user,
+		Method:       methodText,
+		SecondFactor: true,
+		Remember:     r.PostFormValue("remember") != "",
+		Check: func(context.Context) (bool, error) {
+			code, wasSent := s.texted.peek(s.sessions.id(r))
+			return wasSent && subtle.ConstantTimeCompare([]byte(code), []byte(withoutSpaces(r.PostFormValue("code")))) == 1, nil
+		},
+	})
+	if err != nil {
+		s.showProblem(w, "code", form{User: waiting.user, Sent: true}, err)
+		return
+	}
+	s.signIn(w, r, waiting.user, result.Login)
+}
