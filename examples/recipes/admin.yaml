@@ -16,16 +16,34 @@ rules:
     when: {not: {ip: [10.0.0.0/8]}}
     then: hard_stop
 
+  # Each method has its own failures, so wrong passwords lock no passkey.
   - name: guessing
-    when: {failures: {at_least: 5, within: 1h}}
+    when: {failures: {at_least: 5, within: 15m}}
     then: hard_stop
 
-  - name: slow guessing
-    when: {failures: {at_least: 20, within: 30d}}
+  # Passwords are left out: one is not enough here, and a colleague could keep a new laptop out for a month.
+  - name: code guessing
+    when:
+      not: {method: [password, passkey, provider, link]}
+      failures: {at_least: 20, within: 30d}
     then: hard_stop
 
   - name: spraying
-    when: {failed_users: {at_least: 3, within: 24h}}
+    when:
+      not: {method: [reset, email, link, passkey, provider]}
+      failed_users: {at_least: 3, within: 24h}
+    then: hard_stop
+
+  - name: sending
+    when: {method: [sms, push, email, reset], attempts: {at_least: 5, within: 1h}}
+    then: hard_stop
+
+  # Only strangers are stopped, so an office still gets its codes.
+  - name: bulk sending
+    when:
+      method: [sms, push, email, reset, signup]
+      attempts: {at_least: 20, within: 1h, per: address}
+      stranger: true
     then: hard_stop
 
   # "continue" asks for both factors here. Unlike "step_up", a disabled account cannot earn it.

@@ -27,18 +27,33 @@ func TestAdmin(t *testing.T) {
 		{Name: "and a name that nobody has", User: "nobody", From: fake.LAN, Want: stopped},
 		{
 			Name: "and a guesser",
-			User: "root", Earlier: []fake.Login{{From: fake.LAN, Failed: 5, Ago: 50 * time.Minute}},
+			User: "root", Earlier: []fake.Login{{From: fake.LAN, Failed: 5, Ago: 10 * time.Minute}},
 			From: fake.LAN, Want: stopped, WantRule: "guessing",
 		},
 		{
-			Name: "and a slow one",
-			User: "root", Earlier: []fake.Login{{From: fake.LAN, Failed: 20, Ago: 20 * day}},
-			From: fake.LAN, Want: stopped, WantRule: "slow guessing",
+			Name: "and a slow one of codes",
+			User: "root", Earlier: []fake.Login{{From: fake.LAN, Method: code, Failed: 20, Ago: 20 * day}},
+			From: fake.LAN, Method: code, Want: stopped, WantRule: "code guessing",
 		},
 		{
 			Name: "and a sprayer",
 			User: "root", Earlier: []fake.Login{{From: fake.LAN, Failed: 1, OtherUsers: 3}},
 			From: fake.LAN, Want: stopped, WantRule: "spraying",
+		},
+		{
+			Name: "old guesses at the password keep no new laptop out",
+			User: "root", Earlier: []fake.Login{{From: fake.LAN, Failed: 100, Ago: time.Hour}},
+			From: fake.LAN, Want: usual, WantRule: "admins",
+		},
+		{
+			Name: "a sixth push is not sent",
+			User: "root", Earlier: []fake.Login{{From: fake.LAN, Method: "push", Sent: 5}},
+			From: fake.LAN, Method: "push", Want: stopped, WantRule: "sending",
+		},
+		{
+			Name: "nor are texts in bulk",
+			User: "root", Earlier: []fake.Login{{From: fake.LAN, Method: "sms", Sent: 1, OtherUsers: 20}},
+			From: fake.LAN, Method: "sms", Want: stopped, WantRule: "bulk sending",
 		},
 		{
 			Name: "without the directory, nobody gets in",

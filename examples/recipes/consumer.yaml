@@ -4,43 +4,100 @@
 # site asks for a code, by e-mail if need be. Only guessers are turned away,
 # because a customer who is refused by mistake has nobody to ring.
 #
-# It needs a city database and a threat list. A database of network owners makes the score better.
+# It needs a city database, a threat list and a CAPTCHA: to a service that shows
+# none, "captcha" is a refusal. A database of network owners makes the score better.
+# docs/attacks.md has its figures, and what to do on a site's first day.
 
 workflow: username_password
 
 rules:
+  # Each method has its own failures, so wrong passwords lock no passkey.
   - name: guessing
     when: {failures: {at_least: 10, within: 15m}}
     then: hard_stop
 
-  - name: slow guessing
-    when: {failures: {at_least: 100, within: 30d}}
+  # A short code falls to patience, and so may a method of your own.
+  - name: code guessing
+    when:
+      not: {method: [password, passkey, provider, link]}
+      failures: {at_least: 100, within: 30d}
     then: hard_stop
 
-  # A mobile carrier puts thousands of people behind one address, so the count is high and the block is short.
+  # A mobile carrier puts thousands of people behind one address, so the count is
+  # high and the block is short. They can still reset a password, or do without one.
   - name: spraying
-    when: {failed_users: {at_least: 25, within: 1h}}
+    when:
+      not: {method: [reset, email, link, passkey, provider]}
+      failed_users: {at_least: 25, within: 1h}
     then: hard_stop
+
+  - name: sending
+    when: {method: [sms, push, email, reset], attempts: {at_least: 5, within: 1h}}
+    then: hard_stop
+
+  # Only strangers are stopped, so an office still gets its codes.
+  - name: bulk sending
+    when:
+      method: [sms, push, email, reset, signup]
+      attempts: {at_least: 60, within: 1h, per: address}
+      stranger: true
+    then: hard_stop
+
+  # A botnet tries once from each address, so no count above sees it.
+  - name: botnet
+    when: {method: [password], under_attack: true, stranger: true}
+    then: captcha
+
+  # A bot gets no further than this, so it cannot hold "guessing" shut against the owner's new phone.
+  # The second count is for whoever has the many addresses of an IPv6 network.
+  - name: bot
+    when:
+      method: [password]
+      any:
+        - failures: {at_least: 5, within: 15m}
+        - failed_users: {at_least: 25, within: 1h, ipv6_prefix: 48}
+      stranger: true
+    then: captcha
 
   # A customer who has given a code on this device is left alone, on holiday and behind a VPN too.
   - name: remembered
     when: {trusted_device: {within: 90d}}
     then: step_down
 
-  # Stolen passwords are tried in bulk, and the one that fits comes after some that did not.
-  - name: stuffing
-    when: {failed_users: {at_least: 5, within: 24h, ipv6_prefix: 48}}
+  # This is no hard stop, or a stranger could keep the owner's new phone out for a month.
+  - name: slow guessing
+    when: {method: [password], failures: {at_least: 20, within: 30d}}
     then: step_up
 
   - name: bad address
     when: {threat_at_least: medium}
     then: step_up
 
+  # Whoever steals a password does not get the device's token with it.
+  - name: known device
+    when: {known_device: true}
+    then: continue
+
+  # Most stolen passwords are of dormant accounts, which have no travel and no score.
+  - name: no history
+    when: {method: [password], no_history: true}
+    then: step_up
+
+  # Stolen passwords are tried in bulk, and the one that fits comes after some that did not.
+  - name: stuffing
+    when: {method: [password], failed_users: {at_least: 5, within: 24h, ipv6_prefix: 48}}
+    then: step_up
+
   - name: travel
     when: {travel: {faster_than: 500 mph}}
     then: step_up
 
-  # Of the logins that come this far, about the most unusual tenth. docs/score.md says how to choose the number.
+  # Bots can pay to have CAPTCHAs solved, so the bar is lower in an attack.
+  - name: unusual in an attack
+    when: {under_attack: true, stranger: true, login_risk_at_least: 88}
+    then: step_up
+
+  # A new device on one of the customer's own networks is let be. docs/score.md says how to choose the number.
   - name: unusual
-    when: {login_risk_at_least: 90}
+    when: {stranger: true, login_risk_at_least: 90}
     then: step_up

@@ -15,16 +15,26 @@ func TestConsumer(t *testing.T) {
 		habit = append(habit, fake.Login{From: fake.London, UserAgent: fake.FirefoxOnLinux, Ago: ago})
 	}
 	guesses := fake.Login{From: fake.Tokyo, Failed: 10}
+	sprayed := []fake.Login{{From: fake.Tokyo, Failed: 1, OtherUsers: 25}}
+	texts := fake.Login{From: fake.London, Method: "sms", Sent: 1, OtherUsers: 60}
 
 	try(t, "consumer.yaml", nil, []fake.Case{
 		{
-			Name: "a new customer gives only a password",
-			From: fake.London, Want: usual, WantSuggested: adaptauth.SuggestPassword,
+			Name:    "a regular customer gives only a password",
+			Earlier: habit, From: fake.London, UserAgent: fake.FirefoxOnLinux,
+			Want: usual, WantSuggested: adaptauth.SuggestPassword,
 		},
 		{
-			Name:    "so does a regular one",
-			Earlier: habit, From: fake.London, UserAgent: fake.FirefoxOnLinux, Want: usual,
+			Name:    "on a new device at home too",
+			Earlier: habit, From: fake.London, UserAgent: fake.ChromeOnWindows, Want: usual,
 		},
+		{
+			Name:    "and on a known one abroad",
+			Earlier: []fake.Login{{From: fake.London, Device: "phone", Ago: time.Hour}},
+			From:    fake.Sydney, Device: "phone", Want: usual, WantRule: "known device",
+		},
+		{Name: "a dormant account needs a code", From: fake.London, Want: asked, WantRule: "no history"},
+		{Name: "but not after a passkey", From: fake.London, Method: adaptauth.MethodPasskey, Want: usual},
 		{
 			Name:    "her password in another country and browser needs a code",
 			Earlier: habit, From: fake.Oslo, UserAgent: fake.ChromeOnWindows, Want: asked, WantRule: "unusual",
@@ -47,19 +57,67 @@ func TestConsumer(t *testing.T) {
 			Earlier: []fake.Login{laptop(day), guesses}, From: fake.London, Device: "laptop", Want: spared,
 		},
 		{
-			Name:    "a slow guesser is stopped",
-			Earlier: []fake.Login{{From: fake.Tokyo, Failed: 100, Ago: 20 * day}},
-			From:    fake.Tokyo, Want: stopped, WantRule: "slow guessing",
+			Name:    "so does her passkey on a new phone",
+			Earlier: []fake.Login{guesses}, From: fake.Oslo, Method: adaptauth.MethodPasskey, Want: usual,
+		},
+		{
+			Name:    "a guessing bot meets a CAPTCHA before it can lock anything",
+			Earlier: []fake.Login{{From: fake.Tokyo, Failed: 5}}, From: fake.Tokyo, WantCaptcha: true, WantRule: "bot",
+		},
+		{
+			Name:    "after slow guessing, her new phone needs a code and is not refused",
+			Earlier: []fake.Login{laptop(day), {From: fake.Tokyo, Failed: 100, Ago: time.Hour}},
+			From:    fake.Oslo, Want: asked, WantRule: "slow guessing",
+		},
+		{
+			Name:    "a slow guesser of codes is stopped",
+			Earlier: []fake.Login{{From: fake.Tokyo, Method: code, Failed: 100, Ago: 20 * day}},
+			From:    fake.Tokyo, Method: code, Want: stopped, WantRule: "code guessing",
 		},
 		{
 			Name:    "after five other users have failed from an address, a right password is not enough",
-			Earlier: []fake.Login{{From: fake.Tokyo, Failed: 1, OtherUsers: 5}},
+			Earlier: []fake.Login{laptop(day), {From: fake.Tokyo, Failed: 1, OtherUsers: 5}},
 			From:    fake.Tokyo, Want: asked, WantRule: "stuffing",
 		},
 		{
 			Name:    "after 25, the address is stopped",
-			Earlier: []fake.Login{{From: fake.Tokyo, Failed: 1, OtherUsers: 25}},
-			From:    fake.Tokyo, Want: stopped, WantRule: "spraying",
+			Earlier: sprayed, From: fake.Tokyo, Want: stopped, WantRule: "spraying",
+		},
+		{Name: "but can ask for a reset", Earlier: sprayed, From: fake.Tokyo, Method: "reset", Want: usual},
+		{Name: "and finish it", Earlier: sprayed, From: fake.Tokyo, Method: adaptauth.MethodLink, Want: usual},
+		{
+			Name:    "a sixth text is not sent",
+			Earlier: []fake.Login{{From: fake.Tokyo, Method: "sms", Sent: 5}},
+			From:    fake.Oslo, Method: "sms", Want: stopped, WantRule: "sending",
+		},
+		{
+			Name:    "nor one to a 61st user from one address",
+			Earlier: []fake.Login{texts}, From: fake.London, Method: "sms", Want: stopped, WantRule: "bulk sending",
+		},
+		{
+			Name:    "unless she works there",
+			Earlier: []fake.Login{laptop(day), texts}, From: fake.London, Method: "sms", Want: usual,
+		},
+		{Name: "in an attack, a stranger meets a CAPTCHA", UnderAttack: true, From: fake.Oslo, WantCaptcha: true, WantRule: "botnet"},
+		{
+			Name:        "and solving it opens no dormant account",
+			UnderAttack: true, From: fake.Oslo, CaptchaPassed: true, Want: asked, WantRule: "no history",
+		},
+		{Name: "the code step meets no second one", UnderAttack: true, From: fake.Oslo, Method: code, Want: usual},
+		{Name: "a passkey meets none", UnderAttack: true, From: fake.Oslo, Method: adaptauth.MethodPasskey, Want: usual},
+		{Name: "nor does a provider", UnderAttack: true, From: fake.Oslo, Method: adaptauth.MethodProvider, Want: usual},
+		{
+			Name:        "nor a customer at home",
+			UnderAttack: true, Earlier: habit, From: fake.London, UserAgent: fake.ChromeOnWindows, Want: usual,
+		},
+		{
+			Name:        "nor her laptop abroad",
+			UnderAttack: true, Earlier: []fake.Login{laptop(day)}, From: fake.Oslo, Device: "laptop", Want: spared,
+		},
+		{
+			Name:        "a stranger who solves it is held to a lower score",
+			UnderAttack: true, Earlier: habit, From: fake.Oslo, CaptchaPassed: true,
+			Want: asked, WantRule: "unusual in an attack",
 		},
 		{
 			Name: "an outage asks for a code, and refuses nobody",

@@ -16,6 +16,8 @@ import (
 const (
 	day = 24 * time.Hour
 
+	code = adaptauth.MethodCode
+
 	usual   = adaptauth.StatusContinue
 	spared  = adaptauth.StatusSkipTwoFactor
 	asked   = adaptauth.StatusTwoFactor

@@ -3,7 +3,8 @@
 # A workforce. Everybody has a second factor and gives it, unless the device has
 # done so lately. Put in your own networks, groups, countries and hours.
 #
-# It needs a city database, a threat list and a directory.
+# It needs a city database, a threat list, a directory and a CAPTCHA. To a service
+# that shows none, "captcha" is a refusal, so take that rule out.
 
 workflow: username_2ndfactor_password
 
@@ -20,20 +21,49 @@ rules:
     when: {threat_at_least: high}
     then: hard_stop
 
+  # Each method has its own failures, so wrong passwords lock no passkey.
   - name: guessing
     when: {failures: {at_least: 10, within: 15m}}
     then: hard_stop
 
-  - name: slow guessing
-    when: {failures: {at_least: 100, within: 30d}}
+  # Passwords are left out: one is not enough here, and a stranger could keep a new phone out for a month.
+  - name: code guessing
+    when:
+      not: {method: [password, passkey, provider, link]}
+      failures: {at_least: 100, within: 30d}
     then: hard_stop
 
   # Staff who have logged in from the address before still get in, so this does not lock an office out.
   - name: spraying
-    when: {failed_users: {at_least: 10, within: 24h}}
+    when:
+      not: {method: [reset, email, link, passkey, provider]}
+      failed_users: {at_least: 10, within: 1h}
     then: hard_stop
 
-  # The next three stand above the last two, so they ask for a code on a remembered device too.
+  # This also ends a rain of pushes that is meant to wear somebody down.
+  - name: sending
+    when: {method: [sms, push, email, reset], attempts: {at_least: 5, within: 1h}}
+    then: hard_stop
+
+  # Only strangers are stopped, so an office still gets its codes.
+  - name: bulk sending
+    when:
+      method: [sms, push, email, reset, signup]
+      attempts: {at_least: 60, within: 1h, per: address}
+      stranger: true
+    then: hard_stop
+
+  # Bots would learn which passwords are right, or hold "guessing" shut against a new phone.
+  - name: bots
+    when:
+      method: [password]
+      any:
+        - under_attack: true
+        - failures: {at_least: 5, within: 15m}
+      stranger: true
+    then: captcha
+
+  # The next two stand above the step-downs, so they ask for a code on a remembered device too.
   - name: admins
     when: {group: [admins]}
     then: step_up
@@ -44,11 +74,6 @@ rules:
       not: {time: {days: [mon-fri], hours: "07:00-20:00", zone: Europe/London}}
     then: step_up
 
-  # The exception is the company's VPN, which moves people without their travelling.
-  - name: travel
-    when: {travel: {faster_than: 500 mph, except: [198.51.100.0/24]}}
-    then: step_up
-
   # The office's network is not enough by itself, since guests and infected machines are on it too.
   - name: remembered in the office
     when: {ip: [10.0.0.0/8], trusted_device: {within: 30d}}
@@ -57,3 +82,9 @@ rules:
   - name: remembered
     when: {trusted_device: {within: 7d}}
     then: step_down
+
+  # A code is due here anyway, but this names the login in the audit log. Above "remembered" it would also catch a
+  # stolen token, and cost a code at each use of a VPN. The exception is the company's own VPN.
+  - name: travel
+    when: {travel: {faster_than: 500 mph, except: [198.51.100.0/24]}}
+    then: step_up

@@ -34,9 +34,12 @@ func TestWorkforce(t *testing.T) {
 			Earlier: lastMonth, From: fake.LAN, Device: "laptop", Want: spared,
 		},
 		{
-			Name:    "its cookie in Sydney an hour later needs a code",
-			Earlier: []fake.Login{laptop(time.Hour)}, From: fake.Sydney, Device: "laptop",
-			Want: asked, WantRule: "travel",
+			Name:    "and behind a VPN in Sydney",
+			Earlier: []fake.Login{laptop(time.Hour)}, From: fake.Sydney, Device: "laptop", Want: spared,
+		},
+		{
+			Name:    "where another device is marked as travel",
+			Earlier: []fake.Login{laptop(time.Hour)}, From: fake.Sydney, Want: asked, WantRule: "travel",
 		},
 		{
 			Name: "an admin always needs one",
@@ -62,9 +65,9 @@ func TestWorkforce(t *testing.T) {
 			From:    fake.Tokyo, Want: stopped, WantRule: "guessing",
 		},
 		{
-			Name:    "so is a slow one",
-			Earlier: []fake.Login{{From: fake.Tokyo, Failed: 100, Ago: 20 * day}},
-			From:    fake.Tokyo, Want: stopped, WantRule: "slow guessing",
+			Name:    "so is a slow one of codes",
+			Earlier: []fake.Login{{From: fake.Tokyo, Method: code, Failed: 100, Ago: 20 * day}},
+			From:    fake.Tokyo, Method: code, Want: stopped, WantRule: "code guessing",
 		},
 		{
 			Name:    "and a sprayer",
@@ -75,6 +78,23 @@ func TestWorkforce(t *testing.T) {
 			Name:    "but not the colleague who shares his address",
 			Earlier: []fake.Login{laptop(day), {From: fake.London, Failed: 1, OtherUsers: 10}},
 			From:    fake.London, Want: usual,
+		},
+		{
+			Name:    "a stranger's old guesses keep no new phone out",
+			Earlier: []fake.Login{{From: fake.Tokyo, Failed: 100, Ago: time.Hour}},
+			From:    fake.Oslo, Want: usual, WantSuggested: both,
+		},
+		{Name: "in an attack, a stranger meets a CAPTCHA", UnderAttack: true, From: fake.Oslo, WantCaptcha: true, WantRule: "bots"},
+		{Name: "and staff at home do not", UnderAttack: true, Earlier: yesterday, From: fake.London, Want: usual},
+		{
+			Name:    "a sixth push is not sent",
+			Earlier: []fake.Login{{From: fake.Tokyo, Method: "push", Sent: 5}},
+			From:    fake.Tokyo, Method: "push", Want: stopped, WantRule: "sending",
+		},
+		{
+			Name:    "nor are texts in bulk",
+			Earlier: []fake.Login{{From: fake.Tokyo, Method: "sms", Sent: 1, OtherUsers: 60}},
+			From:    fake.Tokyo, Method: "sms", Want: stopped, WantRule: "bulk sending",
 		},
 		{
 			Name: "without the directory, a remembered laptop needs a code", Earlier: yesterday,

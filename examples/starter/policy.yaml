@@ -24,25 +24,66 @@ rules:
   #   when: {threat_at_least: high}
   #   then: hard_stop
 
-  # The next three count the failures that your login reports. A user's known devices, their
-  # usual networks and strangers are counted apart, so a stranger cannot lock the owner out.
+  # A user's known devices, their usual networks and strangers are counted apart, and so is
+  # each method. So a stranger cannot lock the owner out, and wrong passwords lock no passkey.
   - name: guessing
     when: {failures: {at_least: 10, within: 15m}}
     then: hard_stop
 
-  - name: slow guessing
-    when: {failures: {at_least: 100, within: 30d}}
+  - name: code guessing
+    when:
+      not: {method: [password, passkey, provider, link]}
+      failures: {at_least: 100, within: 30d}
     then: hard_stop
 
   # One address tries many users. Those who have logged in from there before still get in.
   - name: spraying
-    when: {failed_users: {at_least: 10, within: 24h}}
+    when:
+      not: {method: [reset, email, link, passkey, provider]}
+      failed_users: {at_least: 10, within: 1h}
     then: hard_stop
+
+  # Texts, pushes and mails cost money and patience.
+  - name: sending
+    when: {method: [sms, push, email, reset], attempts: {at_least: 5, within: 1h}}
+    then: hard_stop
+
+  # Only strangers are stopped, so an office still gets its codes.
+  - name: bulk sending
+    when:
+      method: [sms, push, email, reset, signup]
+      attempts: {at_least: 60, within: 1h, per: address}
+      stranger: true
+    then: hard_stop
+
+  # Turn this on once your login shows a CAPTCHA. Until then it would be a refusal.
+  # - name: botnet
+  #   when: {method: [password], under_attack: true, stranger: true}
+  #   then: captcha
 
   # A device that has passed a second factor is spared the step-ups below for a month.
   - name: remembered
     when: {trusted_device: {within: 30d}}
     then: step_down
+
+  # A hard stop here would let a stranger keep the owner's new phone out for a month.
+  - name: slow guessing
+    when:
+      method: [password]
+      any:
+        - failures: {at_least: 20, within: 30d}
+        - failed_users: {at_least: 10, within: 24h, ipv6_prefix: 48}
+    then: step_up
+
+  # A botnet tries once from each address, so only the whole site's count sees it.
+  - name: attack
+    when: {method: [password], under_attack: true, stranger: true}
+    then: step_up
+
+  # Most stolen passwords are of dormant accounts. Read docs/attacks.md on a site's first day.
+  # - name: no history
+  #   when: {method: [password], no_history: true}
+  #   then: step_up
 
   # A report-only rule is counted and logged, and changes nothing. Try new rules this way.
   - name: new country

@@ -38,7 +38,7 @@ func TestPolicy(t *testing.T) {
 	require.NoError(t, err)
 	assert.Empty(t, policy.Warnings())
 
-	const stop = adaptauth.StatusHardStop
+	const stop, ask, code = adaptauth.StatusHardStop, adaptauth.StatusTwoFactor, adaptauth.MethodCode
 	laptop := fake.Login{From: fake.London, Device: "laptop", SecondFactor: true, Ago: time.Hour}
 	guesses := fake.Login{From: fake.Tokyo, Failed: 10}
 	coverage := fake.Run(t, adaptauth.Config{Policy: policy}, []fake.Case{
@@ -47,9 +47,16 @@ func TestPolicy(t *testing.T) {
 		{Earlier: []fake.Login{laptop, guesses}, From: fake.Tokyo, Want: stop, WantRule: "guessing"},
 		{Earlier: []fake.Login{laptop, guesses}, From: fake.London, Want: adaptauth.StatusContinue},
 		{Earlier: []fake.Login{laptop, guesses}, From: fake.Tokyo, Device: "laptop", Want: adaptauth.StatusSkipTwoFactor},
-		{Earlier: []fake.Login{{From: fake.Tokyo, Failed: 100, Ago: 29 * 24 * time.Hour}}, From: fake.Oslo, Want: stop},
+		{Earlier: []fake.Login{{From: fake.Tokyo, Failed: 100, Ago: time.Hour}}, From: fake.Oslo, Want: ask, WantRule: "slow guessing"},
+		{Earlier: []fake.Login{{From: fake.Tokyo, Method: code, Failed: 100, Ago: time.Hour}}, From: fake.Oslo, Method: code, Want: stop},
+		{Earlier: []fake.Login{guesses}, From: fake.Oslo, Method: adaptauth.MethodPasskey, Want: adaptauth.StatusContinue},
+		{Earlier: []fake.Login{{From: fake.Oslo, Method: "sms", Sent: 5}}, From: fake.Oslo, Method: "sms", Want: stop},
+		{Earlier: []fake.Login{{From: fake.Oslo, Method: "sms", Sent: 1, OtherUsers: 60}}, From: fake.Oslo, Method: "sms", Want: stop},
+		{UnderAttack: true, From: fake.Oslo, Want: ask, WantRule: "attack"},
+		{UnderAttack: true, Earlier: []fake.Login{laptop}, From: fake.London, Want: adaptauth.StatusContinue},
 		{Earlier: []fake.Login{{From: fake.Tokyo, Failed: 1, OtherUsers: 10}}, From: fake.Tokyo, Want: stop},
-		{Earlier: []fake.Login{laptop}, From: fake.Sydney, Want: adaptauth.StatusTwoFactor, WantRule: "travel"},
+		{Earlier: []fake.Login{{From: fake.Tokyo, Failed: 1, OtherUsers: 10}}, From: fake.Tokyo, Method: "reset", Want: adaptauth.StatusContinue},
+		{Earlier: []fake.Login{laptop}, From: fake.Sydney, Want: ask, WantRule: "travel"},
 	})
 	assert.Empty(t, coverage.Unfired)
 }
