@@ -97,7 +97,7 @@ func (s *setup) checkFact(name FactName, given FactType) error {
 	case ok || s.onceDeclared[name]:
 		return nil
 	}
-	return fmt.Errorf("have one that the policy does not declare: %w", undeclared(name, s.program.source.Facts))
+	return fmt.Errorf("have an %w", undeclared(name, s.program.source.Facts))
 }
 
 func undeclared(name FactName, declared map[FactName]FactType) error {

@@ -92,6 +92,9 @@ func (l *login) readStep(details object) error {
 }
 
 func readFacts(details object) (*adaptauth.Facts, error) {
+	if details.member("fact").IsObject() { // as a policy spells its condition
+		return nil, fmt.Errorf(`%sfact is not a key; did you mean "facts"?`, details.prefix)
+	}
 	given, err := details.object("facts")
 	if err != nil || !given.IsObject() {
 		return nil, err

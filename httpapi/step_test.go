@@ -157,6 +157,7 @@ var badSteps = map[string]string{
 	`,"guess":"\u001b"`:                                    "guess is not UTF-8 without control characters",
 	`,"guess":"` + strings.Repeat("x", 65) + `"`:           "guess is longer than 64 bytes",
 	`,"captcha_passed":"yes"`:                              "captcha_passed is not true or false",
+	`,"fact":{"bot_score":99}`:                             "fact is not a key",
 	`,"facts":[]`:                                          "facts is not an object",
 	`,"facts":"{}"`:                                        "facts is not an object",
 	`,"facts":{"plan":["a"]}`:                              `facts have \"plan\", which is not a number, a boolean or a string`,
