@@ -18,6 +18,7 @@ type ahead struct {
 
 	mu       sync.Mutex
 	verdicts []verdict
+	solved   map[int][2]*packed // by row, what each policy decides after a CAPTCHA
 }
 
 type packed struct {
@@ -38,6 +39,7 @@ type verdictKey struct {
 	action                       adaptauth.SuggestedAction
 	workflow                     adaptauth.Workflow
 	rule, url, reported, trouble string
+	captcha                      bool
 }
 
 // A packer is the visitor that fills in an ahead.
@@ -52,7 +54,7 @@ type packer struct {
 }
 
 func (r *run) decideAhead(ctx context.Context) (*ahead, error) {
-	a := &ahead{first: make([]packed, r.log.Len())}
+	a := &ahead{first: make([]packed, r.log.Len()), solved: map[int][2]*packed{}}
 	if r.cfg.Compare != nil {
 		a.second = make([]packed, r.log.Len())
 	}
@@ -64,7 +66,7 @@ func (r *run) decideAhead(ctx context.Context) (*ahead, error) {
 		}
 		visitors = append(visitors, &packer{decider: d, ahead: a, known: map[verdictKey]uint32{}})
 	}
-	isTangled := r.people.tangled(r.log, &r.cfg.Base.Policy, r.cfg.Compare)
+	isTangled := r.people.tangled(r.log, r.inOrder.trials())
 	return a, newTour(r.log, r.people, isTangled).make(ctx, visitors, r.advance)
 }
 
@@ -78,12 +80,25 @@ func (p *packer) visit(ctx context.Context, index int, login *Login) error {
 	if p.ahead.second != nil {
 		p.ahead.second[index] = p.pack(&p.result.Compared, err)
 	}
+	if r := &p.result; err == nil && (r.AfterCaptcha != nil || r.ComparedAfterCaptcha != nil) {
+		both := [2]*packed{p.packSolved(r.AfterCaptcha), p.packSolved(r.ComparedAfterCaptcha)}
+		p.ahead.mu.Lock()
+		defer p.ahead.mu.Unlock()
+		p.ahead.solved[index] = both
+	}
 	return nil
+}
+
+func (p *packer) packSolved(x *adaptauth.Explanation) *packed {
+	if x == nil {
+		return nil
+	}
+	return new(p.pack(&x.Decision, nil))
 }
 
 func (p *packer) pack(d *adaptauth.Decision, refusal error) packed {
 	key := verdictKey{
-		status: d.Status, action: d.SuggestedAction, workflow: d.Workflow,
+		status: d.Status, action: d.SuggestedAction, captcha: d.Captcha, workflow: d.Workflow,
 		rule: d.Rule, url: d.RedirectURL, reported: strings.Join(d.Reported, "\x00"),
 	}
 	if refusal != nil {
@@ -115,10 +130,21 @@ func (a *ahead) decide(_ context.Context, index int, r *Result) error {
 		a.unpack(a.second[index], &r.Compared)
 	}
 	a.unpack(a.first[index], &r.Decision)
+	both := a.solved[index]
+	r.AfterCaptcha, r.ComparedAfterCaptcha = a.unpackSolved(both[0]), a.unpackSolved(both[1])
 	return a.verdicts[a.first[index].verdict].refusal
 }
 
 func (a *ahead) unpack(p packed, d *adaptauth.Decision) {
 	*d = a.verdicts[p.verdict].decision
 	d.RetryAfter, d.LoginRisk, d.Reported = p.retryAfter, p.risk, slices.Clone(d.Reported)
+}
+
+func (a *ahead) unpackSolved(p *packed) *adaptauth.Explanation {
+	if p == nil {
+		return nil
+	}
+	x := &adaptauth.Explanation{}
+	a.unpack(*p, &x.Decision)
+	return x
 }

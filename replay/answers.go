@@ -12,6 +12,7 @@ import (
 type answers struct {
 	harm     *harm
 	attacks  *attacks
+	alarms   *alarms // may be nil
 	suspects suspects
 
 	total    split
@@ -25,25 +26,29 @@ type answers struct {
 
 // A split counts users only by their successful logins, since anybody can fail under a name.
 type split struct {
-	succeeded counter
-	failed    int
+	succeeded     counter
+	failed, other int
 }
 
 func (s *split) add(person uint32, r *Result) {
-	if r.Succeeded {
+	switch {
+	case r.Interim:
+		s.other++
+	case r.Succeeded:
 		s.succeeded.add(person)
-	} else {
+	default:
 		s.failed++
 	}
 }
 
 func (s *split) shown() page.Split {
-	return page.Split{Succeeded: page.Count(s.succeeded.Count), Failed: s.failed}
+	return page.Split{Succeeded: page.Count(s.succeeded.Count), Failed: s.failed, Other: s.other}
 }
 
-func newAnswers(people *people) *answers {
+func newAnswers(people *people, d *decider) *answers {
 	return &answers{
-		harm: newHarm(people), attacks: newAttacks(people), rules: map[string]*split{}, changes: map[change]*split{},
+		harm: newHarm(people, d.first), attacks: newAttacks(people), alarms: newAlarms(d),
+		rules: map[string]*split{}, changes: map[change]*split{},
 	}
 }
 
@@ -51,21 +56,28 @@ func (a *answers) add(person uint32, r *Result) {
 	outcome := page.OutcomeOf(&r.Decision)
 	a.total.add(person, r)
 	a.outcomes[outcome].add(person, r)
-	counterFor(a.rules, r.Decision.Rule).add(person, r)
-	for _, name := range r.Decision.Reported {
-		counterFor(a.rules, name).add(person, r)
+	for rule := range rulesOf(r) {
+		counterFor(a.rules, rule).add(person, r)
 	}
-	a.harm.add(person, r, outcome)
-	a.attacks.add(person, r, outcome)
-	a.suspects.add(person, r, outcome)
-	if differ(&r.Decision, &r.Compared) {
+	if r.changed() {
 		a.addChange(person, r)
+	}
+	if a.alarms != nil {
+		a.alarms.add(r)
+	}
+	if !r.Interim {
+		a.harm.add(person, r)
+		a.attacks.add(person, r, outcome)
+		a.suspects.add(person, r)
 	}
 }
 
 func (a *answers) addChange(person uint32, r *Result) {
 	a.anyChange.add(person, r)
 	counterFor(a.changes, changeOf(r)).add(person, r)
+	if r.Interim {
+		return
+	}
 	first := &a.changed.FirstFailed
 	if r.Succeeded {
 		first = &a.changed.FirstSucceeded
@@ -80,6 +92,9 @@ func (a *answers) finish(ctx context.Context, report *Report, geo adaptauth.GeoR
 	places := placer(ctx, geo)
 	shown := page.Answers{
 		Total: a.total.shown(), Harm: a.harm.finish(), Attacks: a.attacks.finish(places), BreakIns: a.suspects.finish(places),
+	}
+	if a.alarms != nil {
+		shown.Attacks.Alarms = a.alarms.finish()
 	}
 	for outcome := range page.OutcomeCount {
 		if s := a.outcomes[outcome].shown(); s != (page.Split{}) {

@@ -24,12 +24,12 @@ type attacks struct {
 
 // A target is the failures against known users, or those against other names.
 type target struct {
-	failed  counter
-	stopped int
+	failed counter
+	page.Barred
 }
 
 func (t *target) shown() page.Target {
-	return page.Target{Names: t.failed.Users, Failures: t.failed.Logins, Stopped: t.stopped}
+	return page.Target{Names: t.failed.Users, Failures: t.failed.Logins, Barred: t.Barred}
 }
 
 func newAttacks(people *people) *attacks {
@@ -48,9 +48,7 @@ func (a *attacks) add(person uint32, r *Result, outcome page.Outcome) {
 		against = &a.unknown
 	}
 	against.failed.add(person)
-	if outcome.Stops() {
-		against.stopped++
-	}
+	against.Add(outcome)
 	a.byAddress.add(from, person, r.Time, outcome)
 	a.byName.add(person, from, r.Time, outcome)
 }
@@ -78,8 +76,8 @@ type bursts[K, Other party] struct {
 }
 
 type burstNotes[Other party] struct {
-	others  spread[Other]
-	stopped int
+	others spread[Other]
+	page.Barred
 }
 
 type burst[K party] struct {
@@ -97,9 +95,7 @@ func newBursts[K, Other party]() *bursts[K, Other] {
 func (b *bursts[K, Other]) add(key K, other Other, when time.Time, outcome page.Outcome) {
 	run := b.fail(key, when)
 	run.notes.others.add(other)
-	if outcome.Stops() {
-		run.notes.stopped++
-	}
+	run.notes.Add(outcome)
 }
 
 // forgive drops a short streak that was mostly the mistakes of somebody who then got in.
@@ -116,9 +112,10 @@ func (b *bursts[K, Other]) take(key K, run *streak[burstNotes[Other]]) {
 	}
 	b.sum.Found++
 	b.sum.Failures += run.failures
-	b.sum.Stopped += run.notes.stopped
+	b.sum.Stopped += run.notes.Stopped
+	b.sum.Captcha += run.notes.Captcha
 	found := burst[K]{key, run.order, page.Burst{
-		From: run.from, To: run.to, Failures: run.failures, Stopped: run.notes.stopped, Others: run.notes.others.size(),
+		From: run.from, To: run.to, Failures: run.failures, Barred: run.notes.Barred, Others: run.notes.others.size(),
 	}}
 	b.largest = keepFirst(b.largest, found, maxChallenged, func(x, y burst[K]) int {
 		return cmp.Or(y.Failures-x.Failures, x.order-y.order)

@@ -7,7 +7,6 @@ import (
 
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/safetext"
-	"github.com/adaptauth/adaptauth/replay/internal/provider"
 )
 
 // A BreakIn says why a successful login looks like somebody else's. It rests on
@@ -73,9 +72,9 @@ func findBreakIns(log *Log, people *people) map[int]*BreakIn {
 	for i := range log.rows {
 		r := &log.rows[i]
 		person, from, when := people.of[r.user], subscriberOf(netip.AddrFrom16(r.ip)), time.UnixMicro(r.micros).UTC()
-		if r.outcome == provider.Failed {
+		if r.isFailure() {
 			d.fail(person, from, when, people.isUser[person])
-		} else {
+		} else if r.isLogin() {
 			d.succeed(i, person, from, when)
 		}
 	}
@@ -141,7 +140,7 @@ func (d *detective) dropOwners(log *Log, people *people) {
 	for i := range log.rows {
 		r := &log.rows[i]
 		person := people.of[r.user]
-		if !hasLead[person] || r.outcome == provider.Failed {
+		if !hasLead[person] || !r.isLogin() {
 			continue
 		}
 		device := habit{person: person, device: log.details[r.detail].device}

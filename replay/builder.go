@@ -147,6 +147,9 @@ func (b *builder) add(line int, record *provider.Record) error {
 		micros: when.UnixMicro(), ip: ip.As16(), user: user, line: uint32(b.lines + line),
 		detail: b.detailOf(record), outcome: record.Outcome, unknownUser: record.UnknownUser,
 	}
+	if record.IsWhole {
+		r.role = surelyWhole
+	}
 	isOpen := !ifMonthFirst.IsZero()
 	for range 1 + record.Repeats {
 		if record.ID.Text != "" && !isOpen && b.isRepeat(&r, record.ID) {
@@ -180,7 +183,7 @@ func (b *builder) finish() (*Log, error) {
 	if err := b.dates.settle(&b.Log); err != nil {
 		return nil, err
 	}
-	b.source.LeftOutKinds = b.kinds.list(b.source.NoLogins)
+	b.source.kinds = b.kinds.list(b.source.NoLogins)
 	if len(b.rows) == 0 {
 		return nil, b.whyEmpty()
 	}
@@ -190,6 +193,8 @@ func (b *builder) finish() (*Log, error) {
 	if len(b.files) > 1 || len(b.ids.issuers) > 1 {
 		b.dropDuplicates()
 	}
+	notes, warnings := b.markInterim()
 	b.describe()
+	b.source.Notes, b.source.Warnings = append(b.source.Notes, notes...), append(b.source.Warnings, warnings...)
 	return new(b.Log), nil
 }

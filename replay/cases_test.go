@@ -22,7 +22,7 @@ func attempts(log *replay.Log) string {
 		mark := "-"
 		if login.Succeeded {
 			mark = "+"
-		} else if login.UnknownUser {
+		} else if log.SaysUnknown(len(all)) {
 			mark = "?"
 		}
 		all = append(all, mark+strings.TrimSuffix(login.UserID, "@example.com"))
@@ -32,8 +32,8 @@ func attempts(log *replay.Log) string {
 
 func leftOut(log *replay.Log) map[string]int {
 	kinds := map[string]int{}
-	for _, kind := range log.Source().LeftOutKinds {
-		kinds[kind.Kind] = kind.Events
+	for _, kind := range log.Kinds() {
+		kinds[kind.Name] = kind.Events
 	}
 	return kinds
 }

@@ -33,44 +33,73 @@ func newDecider(cfg *Config) (*decider, error) {
 	return d, nil
 }
 
+func (d *decider) trials() []*trial {
+	if d.second == nil {
+		return []*trial{d.first}
+	}
+	return []*trial{d.first, d.second}
+}
+
+// watcher returns the first trial that looks out for attacks on the whole site, or nil.
+func (d *decider) watcher() *trial {
+	switch {
+	case d.first.watchesSite:
+		return d.first
+	case d.second != nil && d.second.watchesSite:
+		return d.second
+	}
+	return nil
+}
+
 // decide fills in a result that has its login, which is the log's row at index.
 func (d *decider) decide(ctx context.Context, index int, r *Result) error {
-	ask := d.evaluate
-	if d.explainsAll {
-		ask = d.explain
+	var err error
+	if d.examples == nil {
+		err = d.ask(ctx, r, manner{explains: d.explainsAll, counts: true})
+	} else {
+		err = d.askForPage(ctx, index, r)
 	}
-	if err := ask(ctx, r); err != nil {
+	if err == nil {
+		err = d.first.record(ctx, &r.Login, &r.Decision)
+	}
+	if err == nil && d.second != nil {
+		err = d.second.record(ctx, &r.Login, &r.Compared)
+	}
+	r.UnderAttack = d.watcher() != nil && d.watcher().isUnderAttack
+	return err
+}
+
+// askForPage looks before it counts, since only its decision shows whether a login is wanted as an example.
+func (d *decider) askForPage(ctx context.Context, index int, r *Result) error {
+	if err := d.ask(ctx, r, manner{explains: d.explainsAll}); err != nil {
 		return err
 	}
-	if d.examples != nil && d.examples.wants(index, r) {
+	if d.examples.wants(index, r) {
 		example := *r
-		if err := d.explain(ctx, &example); err != nil {
+		if err := d.ask(ctx, &example, manner{explains: true}); err != nil {
 			return err
 		}
 		d.examples.add(index, &example)
 	}
-	err := d.first.record(ctx, &r.Login, &r.Decision)
-	if err != nil || d.second == nil {
-		return err
+	if d.first.countsAttempts || d.second != nil && d.second.countsAttempts {
+		return d.ask(ctx, r, manner{explains: d.explainsAll, counts: true})
 	}
-	return d.second.record(ctx, &r.Login, &r.Compared)
+	return nil
 }
 
-func (d *decider) evaluate(ctx context.Context, r *Result) (err error) {
-	r.Decision, err = d.first.evaluator.Evaluate(ctx, d.first.request(&r.Login))
+// ask reads the facts for both policies first, so that neither counts a login that the other refuses.
+func (d *decider) ask(ctx context.Context, r *Result, m manner) error {
+	var secondFacts *adaptauth.Facts
+	firstFacts, err := d.first.facts.of(&r.Login)
 	if err == nil && d.second != nil {
-		r.Compared, err = d.second.evaluator.Evaluate(ctx, d.second.request(&r.Login))
+		secondFacts, err = d.second.facts.of(&r.Login)
 	}
-	return err
-}
-
-func (d *decider) explain(ctx context.Context, r *Result) error {
-	var first, second adaptauth.Explanation
-	first, err := d.first.evaluator.Explain(ctx, d.first.request(&r.Login))
+	if err == nil {
+		err = d.first.rule(ctx, &r.Login, firstFacts, m, ruling{&r.Decision, &r.Rules, &r.AfterCaptcha})
+	}
 	if err == nil && d.second != nil {
-		second, err = d.second.evaluator.Explain(ctx, d.second.request(&r.Login))
+		err = d.second.rule(ctx, &r.Login, secondFacts, m, ruling{&r.Compared, &r.ComparedRules, &r.ComparedAfterCaptcha})
 	}
-	r.Decision, r.Rules, r.Compared, r.ComparedRules = first.Decision, first.Rules, second.Decision, second.Rules
 	return err
 }
 

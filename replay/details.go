@@ -33,8 +33,7 @@ func (b *builder) indexOf(d detail) uint32 {
 
 // text returns the one copy of a text, or none for the marks that stand for a missing value.
 func (b *builder) text(text string) string {
-	switch text {
-	case "", "-", "null", "NULL", "None", "N/A", "n/a", "NaN", `\N`:
+	if provider.IsMissing(text) {
 		return ""
 	}
 	text = safetext.Cut(text, maxDetail)

@@ -39,17 +39,29 @@ func rankOf(index int) uint64 {
 	return uint64(index+1) * golden
 }
 
-func topicsOf(r *Result) iter.Seq[topic] {
-	return func(yield func(topic) bool) {
-		for _, rule := range r.Decision.Reported {
-			if !yield(topic{rule: rule, succeeded: r.Succeeded}) {
+// rulesOf yields each rule that decided a login, before a CAPTCHA or after it, or reported it. "" is no rule.
+func rulesOf(r *Result) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		last := r.lastDecision()
+		for _, rule := range last.Reported {
+			if !yield(rule) {
 				return
 			}
 		}
-		if r.Decision.Rule != "" && !yield(topic{rule: r.Decision.Rule, succeeded: r.Succeeded}) {
-			return
+		if yield(r.Decision.Rule) && last.Rule != r.Decision.Rule {
+			yield(last.Rule)
 		}
-		if differ(&r.Decision, &r.Compared) {
+	}
+}
+
+func topicsOf(r *Result) iter.Seq[topic] {
+	return func(yield func(topic) bool) {
+		for rule := range rulesOf(r) {
+			if rule != "" && !yield(topic{rule: rule, succeeded: r.Succeeded}) {
+				return
+			}
+		}
+		if r.changed() {
 			yield(topic{change: changeOf(r), succeeded: r.Succeeded})
 		}
 	}

@@ -35,6 +35,7 @@ func TestAMethodColumnMayMeanSomethingElse(t *testing.T) {
 		note   string
 	}{
 		{"method", []string{"password", "", "my-own"}, "", "password,,my-own", ""},
+		{"method", []string{"Password", "NULL", "PASSKEY"}, "", "password,,passkey", ""},
 		{"method,guess", []string{"push,"}, "", "push", ""},
 		{"method", []string{"GET", "POST"}, "", ",", `"GET"`},
 		{"method", []string{"post"}, "", "", `"post"`},
@@ -49,13 +50,12 @@ func TestAMethodColumnMayMeanSomethingElse(t *testing.T) {
 		log := read(t, tableOf(c.header, c.rows...), replay.Format{MethodColumn: c.named})
 		assert.Equal(t, c.want, strings.Join(methods(log), ","), c.rows)
 		assert.Equal(t, len(c.rows), log.Len())
-		assert.Empty(t, log.Source().Warnings)
-		assert.Equal(t, c.note != "", len(log.Source().Notes) > 0, c.rows)
+		assert.Equal(t, c.note != "", strings.Contains(log.Source().String(), "the method column is left out"), c.rows)
 		assert.Contains(t, log.Source().String(), c.note)
 	}
 
-	log := read(t, tableOf("how", "code", "GET"), replay.Format{MethodColumn: "how"})
-	assert.Contains(t, log.Unreadable().String(), `line 3: the method "GET" is not 1 to 32 of a-z`)
+	log := read(t, tableOf("how", "code", "a b"), replay.Format{MethodColumn: "how"})
+	assert.Contains(t, log.Unreadable().String(), `line 3: the method "a b" is not 1 to 32 of a-z`)
 
 	log = readFolder(t, map[string]string{"a": tableOf("method", "code"), "b": strings.ReplaceAll(tableOf("method", "link", "GET"), "ann", "bob")})
 	assert.Equal(t, []string{"code", "", ""}, methods(log), "each file is judged by itself")

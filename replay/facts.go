@@ -2,61 +2,66 @@ package replay
 
 import (
 	"fmt"
-	"maps"
-	"slices"
+	"math"
 	"strconv"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/replay/internal/provider"
 )
 
-// facts returns those of a login's facts that a policy declares, or nil. A log may have more, for other policies.
-func (l *Login) facts(declared map[adaptauth.FactName]adaptauth.FactType) *adaptauth.Facts {
-	if l.extra == nil || len(l.extra.Facts) == 0 || len(declared) == 0 {
-		return nil
+type declaredFacts map[adaptauth.FactName]adaptauth.FactType
+
+// of returns those of a login's facts that are declared, or nil. A log may have
+// more, for other policies. The error is a [*adaptauth.RequestError].
+func (declared declaredFacts) of(login *Login) (all *adaptauth.Facts, err error) {
+	if login.extra == nil {
+		return nil, nil
 	}
-	all := &adaptauth.Facts{
-		Numbers: map[adaptauth.FactName]float64{}, Booleans: map[adaptauth.FactName]bool{}, Texts: map[adaptauth.FactName]string{},
-	}
-	for _, fact := range l.extra.Facts {
-		if wanted, isDeclared := declared[adaptauth.FactName(fact.Name)]; isDeclared {
-			addFact(all, fact, wanted)
+	for _, fact := range login.extra.Facts {
+		wanted, isDeclared := declared[adaptauth.FactName(fact.Name)]
+		if !isDeclared {
+			continue
+		}
+		if all == nil {
+			all = &adaptauth.Facts{}
+		}
+		if !addFact(all, fact, wanted) {
+			reason := fmt.Sprintf("have %q as %s, and the policy declares a %s", fact.Name, asWritten(fact), wanted)
+			return nil, &adaptauth.RequestError{Field: adaptauth.FieldFacts, Reason: reason}
 		}
 	}
-	return all
+	return all, nil
 }
 
-// addFact gives a cell the declared type. A fact that cannot have it keeps its own, and the evaluator refuses the login.
-func addFact(all *adaptauth.Facts, fact provider.Fact, wanted adaptauth.FactType) {
+// addFact reports whether a fact has the declared type. A cell has any that it can be read as.
+func addFact(all *adaptauth.Facts, fact provider.Fact, wanted adaptauth.FactType) bool {
 	name, isCell := adaptauth.FactName(fact.Name), fact.Type == provider.AnyFact
-	if fact.Type == provider.NumberFact || isCell && wanted == adaptauth.FactNumber {
-		if number, err := strconv.ParseFloat(fact.Text, 64); err == nil {
-			all.Numbers[name] = number
-			return
-		}
+	switch wanted {
+	case adaptauth.FactNumber:
+		number, err := strconv.ParseFloat(fact.Text, 64)
+		setFact(&all.Numbers, name, number)
+		return (isCell || fact.Type == provider.NumberFact) && err == nil && !math.IsInf(number, 0) && !math.IsNaN(number)
+	case adaptauth.FactBoolean:
+		outcome, err := provider.ParseOutcome(fact.Text)
+		setFact(&all.Booleans, name, outcome == provider.Succeeded)
+		return (isCell || fact.Type == provider.BooleanFact) && err == nil
+	default:
+		setFact(&all.Texts, name, fact.Text)
+		return isCell || fact.Type == provider.TextFact
 	}
-	if fact.Type == provider.BooleanFact || isCell && wanted == adaptauth.FactBoolean {
-		if outcome, err := provider.ParseOutcome(fact.Text); err == nil {
-			all.Booleans[name] = outcome == provider.Succeeded
-			return
-		}
-	}
-	all.Texts[name] = fact.Text
 }
 
-// extraGaps warns of the methods and facts that a policy reads, and the log does not have.
-func (l *Log) extraGaps(policy *adaptauth.Policy) (warnings []string) {
-	hasMethod := func(r row) bool { return l.extras[l.details[r.detail].extra].Method != "" }
-	if uses(policy, "method") && !slices.ContainsFunc(l.rows, hasMethod) {
-		warnings = append(warnings, "the log has no methods, so every login counts as one by password")
+func setFact[V float64 | bool | string](facts *map[adaptauth.FactName]V, name adaptauth.FactName, value V) {
+	if *facts == nil {
+		*facts = map[adaptauth.FactName]V{}
 	}
-	for _, name := range slices.Sorted(maps.Keys(policy.Facts)) {
-		hasFact := func(e extra) bool {
-			return slices.ContainsFunc(e.Facts, func(fact provider.Fact) bool { return fact.Name == string(name) })
-		}
-		if !slices.ContainsFunc(l.extras, hasFact) {
-			warnings = append(warnings, fmt.Sprintf("the log has no fact %q, so it is always unknown", name))
-		}
+	(*facts)[name] = value
+}
+
+func asWritten(fact provider.Fact) string {
+	if fact.Type == provider.NumberFact || fact.Type == provider.BooleanFact {
+		return fact.Text
 	}
-	return warnings
+	return "the text " + safetext.Quote(fact.Text)
 }

@@ -43,7 +43,17 @@ func TestRulesSeeMethodsAndFacts(t *testing.T) {
 	assert.Regexp(t, `line 8: the facts .*"score"`, report.Unreadable.String())
 	assert.NotContains(t, report.Source.String(), "the log has no")
 
-	_, report = run(tableOf("fact.score", "1"))
+	assert.Contains(t, report.Source.String(), `the fact "undeclared" is left out, since the policy does not declare it`)
+	assert.Contains(t, report.Columns, "fact.plan")
+
+	rules, report = run(`{"time": 1000000000, "user": "ann", "ip": "::1", "facts": {"score": 80, "plan": null}}
+{"time": 1000000001, "user": "ann", "ip": "::1", "facts": {"score": "80"}}
+{"time": 1000000002, "user": "ann", "ip": "::1", "facts": {"plan": 7}}`)
+	assert.Equal(t, "bot", rules)
+	assert.Contains(t, report.Unreadable.String(), `line 2: the facts have "score" as the text "80", and the policy declares a number`)
+	assert.Contains(t, report.Unreadable.String(), `line 3: the facts have "plan" as 7, and the policy declares a text`)
+
+	_, report = run(tableOf("fact.score,fact.plan", "1,NULL"))
 	assert.Contains(t, report.Source.String(), `the log has no fact "plan"`)
-	assert.Contains(t, report.Source.String(), "the log has no methods")
+	assert.Contains(t, report.Source.String(), "so their rules go untried: link")
 }

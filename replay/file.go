@@ -34,12 +34,12 @@ func (b *builder) finishFile(summary *logfile.Summary) error {
 	default:
 		f.unreadable.merge(f.foreign)
 	}
+	if example := summary.ForeignMethod(); example != "" {
+		b.dropMethods(example)
+	}
 	b.checkOutcomes(summary)
 	if summary.DeviceInColumn {
 		b.dropDeviceClasses()
-	}
-	if example := summary.ForeignMethod(); example != "" {
-		b.dropMethods(example)
 	}
 	b.dates.finishFile(f)
 	b.findings.addFile(summary, f)
@@ -69,10 +69,11 @@ func (b *builder) checkOutcomes(summary *logfile.Summary) {
 	case named != "" || b.format.SuccessValues != "" || slices.ContainsFunc(rows, isStated) || f.hasOddOutcome():
 		// Where some rows say how they ended, those that do not cannot be taken for successes.
 		kept := slices.DeleteFunc(rows, func(r row) bool {
-			if isUnstated(r) {
+			isMissing := isUnstated(r) && !b.sends(&r) // which has no check to pass
+			if isMissing {
 				f.unreadable.add(f.name, int(r.line)-b.lines, errors.New("the success is missing"))
 			}
-			return isUnstated(r)
+			return isMissing
 		})
 		b.rows = b.rows[:f.firstRow+len(kept)]
 	case len(rows) > 0:

@@ -104,7 +104,7 @@ func (b *builder) describe() {
 		s.Notes = append(s.Notes, "a name that is in several realms or accounts is written with its own, as "+
 			safetext.Quote(b.accounts.qualified))
 	}
-	if !slices.ContainsFunc(b.rows, func(r row) bool { return r.outcome == provider.Succeeded }) {
+	if !slices.ContainsFunc(b.rows, func(r row) bool { return r.isLogin() }) {
 		reason := f.reason(func(format *provider.Format) string { return format.IfNoSuccess })
 		s.Warnings = append(s.Warnings, "no login succeeded, so there is no history to go by"+reason)
 	}
@@ -124,7 +124,7 @@ func (f *findings) reason(of func(*provider.Format) string) string {
 func (b *builder) doubtsWarning() string {
 	var results []string
 	for _, doubt := range b.doubts.list(0) {
-		results = append(results, fmt.Sprintf("%s (%s)", doubt.Kind, safetext.Plural(doubt.Events, "event")))
+		results = append(results, fmt.Sprintf("%s (%s)", doubt.Name, safetext.Plural(doubt.Events, "event")))
 	}
 	return "some results are not known, and count as failed logins: " + firstFew(results)
 }

@@ -1,11 +1,14 @@
 package replay
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/replay/internal/provider"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 // A need is something that a condition reads, and a log may not have.
@@ -15,14 +18,17 @@ type need struct {
 	isIn      func(*row, *detail) bool
 }
 
-func isFailure(r *row, _ *detail) bool { return r.outcome == provider.Failed }
+func isFailure(r *row, _ *detail) bool { return r.isFailure() }
+func hasDevice(_ *row, d *detail) bool { return d.device != "" }
 
 var needs = []need{
 	{"failures", "no failed logins, so %s is never true", isFailure},
 	{"failed_users", "no failed logins, so %s is never true", isFailure},
-	{"known_device", "no device tokens, so %s is never true", func(_ *row, d *detail) bool { return d.device != "" }},
+	{"under_attack", "no failed logins, so %s is never true", isFailure},
+	{"known_device", "no device tokens, so %s is never true", hasDevice},
+	{"stranger", "no device tokens, so %s goes by networks alone", hasDevice},
 	{"trusted_device", "no login with both a device token and a second factor, so %s is never true",
-		func(r *row, d *detail) bool { return d.device != "" && d.secondFactor && !isFailure(r, d) }},
+		func(r *row, d *detail) bool { return d.device != "" && d.secondFactor && r.isLogin() }},
 	{"application", "no applications, so %s is never true",
 		func(_ *row, d *detail) bool { return d.application != "" }},
 	{"login_risk_at_least", "no user agents, so %s goes by addresses alone",
@@ -30,10 +36,10 @@ var needs = []need{
 }
 
 // gaps warns of the conditions that a log cannot answer, whose rules would seem harmless.
-func (l *Log) gaps(cfg *Config) (warnings []string) {
-	used := cfg.Base.Policy.Conditions()
-	if cfg.Compare != nil {
-		used = append(used, cfg.Compare.Conditions()...)
+func (l *Log) gaps(d *decider) (warnings []string) {
+	var used []adaptauth.ConditionName
+	for _, t := range d.trials() {
+		used = append(used, t.evaluator.Conditions()...)
 	}
 	for _, n := range needs {
 		hasIt := func(r row) bool { return n.isIn(&r, &l.details[r.detail]) }
@@ -41,12 +47,75 @@ func (l *Log) gaps(cfg *Config) (warnings []string) {
 			warnings = append(warnings, fmt.Sprintf("the log has "+n.lack, n.condition))
 		}
 	}
-	for _, policy := range []*adaptauth.Policy{&cfg.Base.Policy, cfg.Compare} {
-		if policy != nil {
-			for _, warning := range l.extraGaps(policy) {
-				warnings = appendNew(warnings, warning)
+	methods, facts := l.vocabulary()
+	warnings = append(warnings, absentMethods(d, methods)...)
+	for _, t := range d.trials() {
+		for _, name := range t.ledger.outline.Facts {
+			if !facts[name] {
+				warnings = appendNew(warnings, fmt.Sprintf("the log has no fact %q, so it is always unknown", name))
 			}
 		}
+	}
+	return append(warnings, undeclaredFacts(d, slices.Sorted(maps.Keys(facts)))...)
+}
+
+// vocabulary returns the methods and the names of facts that the rows have.
+func (l *Log) vocabulary() (methods, facts map[string]bool) {
+	methods, facts = map[string]bool{}, map[string]bool{}
+	isSeen := make([]bool, len(l.extras))
+	for i := range l.rows {
+		index := l.details[l.rows[i].detail].extra
+		if isSeen[index] {
+			continue
+		}
+		e := &l.extras[index]
+		isSeen[index], methods[cmp.Or(e.Method, string(adaptauth.MethodPassword))] = true, true
+		for _, fact := range e.Facts {
+			facts[fact.Name] = true
+		}
+	}
+	return methods, facts
+}
+
+// absentMethods gives one warning for all the conditions that list none of the log's methods.
+func absentMethods(d *decider, inLog map[string]bool) []string {
+	var absent []string
+	for _, t := range d.trials() {
+		for _, listed := range t.ledger.outline.Methods {
+			if !slices.ContainsFunc(listed, func(method string) bool { return inLog[method] }) {
+				absent = append(absent, listed...)
+			}
+		}
+	}
+	if absent == nil {
+		return nil
+	}
+	slices.Sort(absent)
+	return []string{"the log has no attempt by these methods, so their rules go untried: " +
+		strings.Join(slices.Compact(absent), ", ")}
+}
+
+// undeclaredFacts warns once of each name, since it may be a misspelling.
+func undeclaredFacts(d *decider, names []string) (warnings []string) {
+	const most = 20
+	for i, name := range names {
+		lacks := func(t *trial) bool { return t != nil && t.facts[adaptauth.FactName(name)] == "" }
+		var why string
+		switch {
+		case len(warnings) == most:
+			return append(warnings, "the log has "+safetext.Plural(len(names)-i, "more fact")+", which may be left out too")
+		case lacks(d.first) && d.second == nil:
+			why = ", since the policy does not declare it"
+		case lacks(d.first) && lacks(d.second):
+			why = ", since neither policy declares it"
+		case lacks(d.first):
+			why = " for the first policy, which does not declare it"
+		case lacks(d.second):
+			why = " for the second policy, which does not declare it"
+		default:
+			continue
+		}
+		warnings = append(warnings, "the fact "+safetext.Quote(name)+" is left out"+why)
 	}
 	return warnings
 }

@@ -38,7 +38,11 @@ func (e examples) addToRules(rules []page.Rule) []page.Rule {
 		}
 		for _, found := range e.of(topic{rule: rule.Name}) {
 			login := shownLogin(&found.Login)
-			login.Verdict = page.Verdict{Outcome: page.OutcomeOf(&found.Decision), Evidence: evidenceOf(found.Rules, rule.Name)}
+			decision, results := &found.Decision, found.Rules
+			if after := found.AfterCaptcha; after != nil && decision.Rule != rule.Name {
+				decision, results = &after.Decision, after.Rules
+			}
+			login.Verdict = page.Verdict{Outcome: page.OutcomeOf(decision), Evidence: evidenceOf(results, rule.Name)}
 			if rule.ReportOnly {
 				login.Verdict.Outcome, login.Verdict.ReportOnly = rule.Then, true
 			}

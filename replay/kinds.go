@@ -6,13 +6,8 @@ import (
 	"strings"
 
 	"github.com/adaptauth/adaptauth/internal/safetext"
+	"github.com/adaptauth/adaptauth/replay/internal/page"
 )
-
-// A KindCount is the events of one kind that were not logins.
-type KindCount struct {
-	Kind   string // such as an event's type; safe for a terminal
-	Events int
-}
 
 // otherKinds stands for the events whose kind has no name, or is too rare to be listed.
 const otherKinds = "other"
@@ -34,28 +29,28 @@ func (k kindCounts) add(kind string, events int) {
 }
 
 // list returns the commonest kinds, and then what they leave of the total.
-func (k kindCounts) list(total int) (kinds []KindCount) {
+func (k kindCounts) list(total int) (kinds []page.Kind) {
 	const mostListed = 30
 	for kind, count := range k {
-		kinds = append(kinds, KindCount{safetext.Line(kind), *count})
+		kinds = append(kinds, page.Kind{Name: safetext.Line(kind), Events: *count})
 	}
-	slices.SortFunc(kinds, func(a, b KindCount) int { return cmp.Or(b.Events-a.Events, cmp.Compare(a.Kind, b.Kind)) })
+	slices.SortFunc(kinds, func(a, b page.Kind) int { return cmp.Or(b.Events-a.Events, cmp.Compare(a.Name, b.Name)) })
 	kinds = kinds[:min(len(kinds), mostListed)]
 	for _, kind := range kinds {
 		total -= kind.Events
 	}
 	if total > 0 {
-		kinds = append(kinds, KindCount{otherKinds, total})
+		kinds = append(kinds, page.Kind{Name: otherKinds, Events: total})
 	}
 	return kinds
 }
 
-func commonestKinds(kinds []KindCount) string {
+func commonestKinds(kinds []page.Kind) string {
 	const shown = 3
 	var names []string
 	for _, kind := range kinds {
-		if kind.Kind != otherKinds {
-			names = append(names, kind.Kind)
+		if kind.Name != otherKinds {
+			names = append(names, kind.Name)
 		}
 	}
 	if len(names) > shown {

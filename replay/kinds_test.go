@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/adaptauth/adaptauth/replay"
+	"github.com/adaptauth/adaptauth/replay/internal/page"
 )
 
 func TestWhatIsLeftOutIsCountedByKind(t *testing.T) {
@@ -24,11 +25,11 @@ func TestWhatIsLeftOutIsCountedByKind(t *testing.T) {
 	for i := range 2000 {
 		add(fmt.Sprint("rare ", i), 1)
 	}
-	source := read(t, text.String(), replay.Format{Events: "login"}).Source()
-	kinds := source.LeftOutKinds
+	log := read(t, text.String(), replay.Format{Events: "login"})
+	source, kinds := log.Source(), log.Kinds()
 	require.Len(t, kinds, 31)
-	assert.Equal(t, replay.KindCount{Kind: "logout", Events: 5}, kinds[0])
-	assert.NotContains(t, kinds[1].Kind, "\x1b")
-	assert.Equal(t, replay.KindCount{Kind: "other", Events: 7 + 2000 - 28}, kinds[30])
+	assert.Equal(t, page.Kind{Name: "logout", Events: 5}, kinds[0])
+	assert.NotContains(t, kinds[1].Name, "\x1b")
+	assert.Equal(t, page.Kind{Name: "other", Events: 7 + 2000 - 28}, kinds[30])
 	assert.Equal(t, 5+3+7+2000, source.NoLogins)
 }

@@ -7,14 +7,16 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/internal/rehearsal"
 )
 
 // A scratchLedger is a ledger for one goroutine. The in-memory one does not suit
 // a replay: it drops counts when it is full, and packs and locks for other goroutines.
 type scratchLedger struct {
-	sets   map[adaptauth.LedgerKey][]adaptauth.LedgerMember
-	unread []layout.Kind // which no rule reads, and so are not kept
-	adds   int           // since the last sweep
+	sets    map[adaptauth.LedgerKey][]adaptauth.LedgerMember
+	unread  []layout.Kind     // which no rule reads, and so are not kept
+	outline rehearsal.Outline // of the policy
+	adds    int               // since the last sweep
 }
 
 func newScratchLedger(policy *adaptauth.Policy) *scratchLedger {
@@ -22,7 +24,7 @@ func newScratchLedger(policy *adaptauth.Policy) *scratchLedger {
 		sets:   map[adaptauth.LedgerKey][]adaptauth.LedgerMember{},
 		unread: []layout.Kind{layout.Logins, layout.FailedAt},
 	}
-	if !uses(policy, "failed_users") {
+	if !uses(policy, "failed_users") && !watchesSite(policy) {
 		l.unread = append(l.unread, layout.FailedBy)
 	}
 	if !uses(policy, "login_risk_at_least") {
@@ -82,6 +84,9 @@ func (l *scratchLedger) clear() {
 	clear(l.sets)
 	l.adds = 0
 }
+
+// Rehearse makes it a [rehearsal.Stage].
+func (l *scratchLedger) Rehearse(o rehearsal.Outline) { l.outline = o }
 
 // Immediate spares it the standby count, which only a ledger that can fail needs.
 func (l *scratchLedger) Immediate() {}

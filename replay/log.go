@@ -29,8 +29,9 @@ type Login struct {
 	Guess         string
 	CaptchaPassed bool
 
-	// UnknownUser is true for a failure of which the log says that there is no such user.
-	UnknownUser bool
+	// Interim is true for a row that is neither a login nor a failure. It only sent
+	// something, such as a reset mail, or is a right password that a second factor follows.
+	Interim bool
 
 	File string // that has the Line; empty unless the log has several
 
@@ -59,7 +60,8 @@ type row struct {
 	outcome provider.Outcome
 	issuer  uint8 // of the event's ID, from 1; zero if it has none
 
-	unknownUser bool
+	role        role
+	unknownUser bool // by the log's own word
 }
 
 // A detail is the rest of a login, which most of a user's logins share.
@@ -102,7 +104,7 @@ func (l *Log) login(r *row) Login {
 	login := Login{
 		Line: int(r.line - file.linesBefore), File: file.name,
 		Time: time.UnixMicro(r.micros).UTC(), UserID: l.users[r.user], IP: netip.AddrFrom16(r.ip).Unmap(),
-		Succeeded: r.outcome != provider.Failed, UnknownUser: r.unknownUser,
+		Succeeded: r.outcome != provider.Failed, Interim: r.isInterim(),
 		UserAgent: d.agent, Device: d.device, Application: d.application, SecondFactor: d.secondFactor,
 	}
 	if d.extra != 0 {

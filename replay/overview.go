@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth/replay/internal/page"
-	"github.com/adaptauth/adaptauth/replay/internal/provider"
 )
 
 // An overview counts what only the page shows.
@@ -35,17 +34,22 @@ func (l *Log) span() (from, to time.Time) {
 }
 
 func (o *overview) add(r *Result) {
-	outcome := page.OutcomeOf(&r.Decision)
-	o.timeline.Add(r.Time, outcome, r.Succeeded)
-	if r.Succeeded && r.BreakIn == nil && (outcome.Stops() || outcome == page.SteppedUp) {
-		counterFor(o.addresses, r.IP.As16()).add(outcome, r.Decision.Rule)
+	if r.UnderAttack {
+		o.timeline.MarkAttack(r.Time)
+	}
+	if r.Interim {
+		return
+	}
+	o.timeline.Add(r.Time, page.OutcomeOf(&r.Decision), r.Succeeded)
+	if f := fateOf(r); r.Succeeded && r.BreakIn == nil && f.hinders() {
+		counterFor(o.addresses, r.IP.As16()).add(f)
 	}
 }
 
 // worstHurt returns the addresses whose successful logins fared worst.
 func (o *overview) worstHurt(log *Log, placeOf func(netip.Addr) string) (shown []page.Hurt) {
 	for i := range log.rows {
-		if r := &log.rows[i]; r.outcome != provider.Failed && o.addresses[r.ip] != nil {
+		if r := &log.rows[i]; r.isLogin() && o.addresses[r.ip] != nil {
 			o.addresses[r.ip].logins++
 		}
 	}

@@ -2,7 +2,6 @@ package replay
 
 import (
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/replay/internal/provider"
 )
 
 // people are who a log's users are, since those are only spellings.
@@ -27,7 +26,7 @@ func newPeople(log *Log, ev *adaptauth.Evaluator) *people {
 	}
 	p.isUser = make([]bool, len(p.ids))
 	for i := range log.rows {
-		if r := &log.rows[i]; r.outcome != provider.Failed {
+		if r := &log.rows[i]; r.isLogin() || r.role == firstFactor {
 			p.isUser[p.of[r.user]] = true
 		}
 	}

@@ -55,6 +55,14 @@ type Result struct {
 	// With [Config.Evidence], how the rules of each policy fared.
 	Rules, ComparedRules []adaptauth.RuleResult
 
+	// A login that succeeded is taken to solve a CAPTCHA. If a policy asks for one,
+	// these are what its other rules then decide, and otherwise nil. They have
+	// Rules only with [Config.Evidence].
+	AfterCaptcha, ComparedAfterCaptcha *adaptauth.Explanation
+
+	// UnderAttack is true while the site is, if either policy has [adaptauth.UnderAttack].
+	UnderAttack bool
+
 	// UnknownName is true if the log says that there is no such user, or if no
 	// login under the name succeeds anywhere in the log.
 	UnknownName bool
@@ -63,12 +71,26 @@ type Result struct {
 	BreakIn *BreakIn
 }
 
-// Changed reports whether a second policy gives another status, suggested action or redirect.
-func (r Result) Changed() bool { return differ(&r.Decision, &r.Compared) }
+// Changed reports whether a second policy gives another status, suggested action
+// or redirect, or differs about a CAPTCHA or what follows it.
+func (r Result) Changed() bool { return r.changed() }
+
+func (r *Result) changed() bool {
+	return differ(&r.Decision, &r.Compared) ||
+		r.AfterCaptcha != nil && r.ComparedAfterCaptcha != nil && differ(&r.AfterCaptcha.Decision, &r.ComparedAfterCaptcha.Decision)
+}
+
+// lastDecision is the first policy's, once any CAPTCHA has been solved.
+func (r *Result) lastDecision() *adaptauth.Decision {
+	if r.AfterCaptcha != nil {
+		return &r.AfterCaptcha.Decision
+	}
+	return &r.Decision
+}
 
 func differ(a, b *adaptauth.Decision) bool {
 	return b.Status != "" &&
-		(a.Status != b.Status || a.SuggestedAction != b.SuggestedAction || a.RedirectURL != b.RedirectURL)
+		(a.Status != b.Status || a.SuggestedAction != b.SuggestedAction || a.RedirectURL != b.RedirectURL || a.Captcha != b.Captcha)
 }
 
 // Run decides every login of a log. The results are those of deciding them one

@@ -10,8 +10,8 @@ import (
 )
 
 // A Report is what a policy would have done to the logins of a log. Its counts
-// take successful and failed logins together, and every name for a user.
-// [Report.String] keeps them apart, and so can [Config.Each].
+// take all rows together, every name for a user, and a CAPTCHA for the hard stop
+// that it is. [Report.String] keeps them apart, and so can [Config.Each].
 type Report struct {
 	Total    Count
 	Failed   int // logins that the log says failed
@@ -81,14 +81,11 @@ func (r *Report) String() string { return r.page().Text() }
 func (r *Report) page() *page.Page {
 	p := &page.Page{
 		Format: r.Source.summary(), Notes: r.Source.Notes, Warnings: slices.Clone(r.Source.Warnings), Columns: r.Columns,
-		Logins: r.Total.Logins, From: r.From, To: r.To, Answers: r.answers,
-		NoLogins: r.Source.NoLogins, Unreadable: r.Unreadable.Count, BadRows: r.Unreadable.shown(),
+		Logins: r.Total.Logins - r.answers.Total.Other, From: r.From, To: r.To, Answers: r.answers,
+		NoLogins: r.Source.NoLogins, Kinds: r.Source.kinds, Unreadable: r.Unreadable.Count, BadRows: r.Unreadable.shown(),
 	}
 	if r.Cause != nil {
 		p.Warnings = append(p.Warnings, safetext.Plural(r.Degraded, "decision")+" degraded, first by: "+r.Cause.Error())
-	}
-	for _, kind := range r.Source.LeftOutKinds {
-		p.Kinds = append(p.Kinds, page.Kind{Name: kind.Kind, Events: kind.Events})
 	}
 	return p
 }

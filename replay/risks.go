@@ -38,6 +38,9 @@ func (r *run) scoreAll(ctx context.Context) (page.Risk, error) {
 }
 
 func (s *scorer) visit(ctx context.Context, _ int, login *Login) error {
+	if login.Interim {
+		return nil
+	}
 	decision, err := s.evaluator.Evaluate(ctx, login.request())
 	if errors.As(err, new(*adaptauth.RequestError)) {
 		return nil // the report lists it

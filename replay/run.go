@@ -14,6 +14,7 @@ type run struct {
 	cfg      *Config
 	people   *people
 	breakIns map[int]*BreakIn // by row
+	inOrder  *decider         // the one that goes through the log in time order, if any does
 	deciders []*decider       // all that have been made
 	overview *overview        // nil unless there is to be a page
 
@@ -28,11 +29,12 @@ func (r *run) run(ctx context.Context) (*Report, error) {
 	if err != nil {
 		return nil, err
 	}
+	r.inOrder = inOrder
 	r.people = newPeople(r.log, inOrder.first.evaluator)
 	r.breakIns = findBreakIns(r.log, r.people)
 
-	// Evidence is too large to be held for a whole log.
-	goesAhead := !r.cfg.Evidence
+	// Evidence is too large to be held for a whole log, and an attack on the site ties all users together.
+	goesAhead := !r.cfg.Evidence && inOrder.watcher() == nil
 	for _, isPass := range []bool{true, goesAhead, r.cfg.HTML != nil} {
 		if isPass {
 			r.total += int64(r.log.Len())
@@ -69,18 +71,20 @@ func (r *run) newDecider() (*decider, error) {
 // count goes through the log in time order.
 func (r *run) count(ctx context.Context, decide decideFunc) (*Report, error) {
 	const step = 4096
-	t, a := newTally(r.log, r.cfg, r.people), newAnswers(r.people)
+	t, a := newTally(r.log, r.cfg, r.people, r.log.gaps(r.inOrder)), newAnswers(r.people, r.inOrder)
+	waiting := firstFactors{}
 	var result Result
 	for i := range r.log.rows {
 		row := &r.log.rows[i]
 		person := r.people.of[row.user]
 		result.Login = r.log.login(row)
-		result.UnknownName, result.BreakIn = result.UnknownUser || !r.people.isUser[person], r.breakIns[i]
+		result.UnknownName, result.BreakIn = row.unknownUser || !r.people.isUser[person], r.breakIns[i]
 		err := decide(ctx, i, &result)
 		if err == nil {
 			t.add(person, &result)
-			a.add(person, &result)
-			err = r.pass(&result)
+			shown := waiting.join(person, row, &result)
+			a.add(person, shown)
+			err = r.pass(&result, shown)
 		} else {
 			err = t.report.Unreadable.addRefusal(&result.Login, err)
 		}
@@ -102,9 +106,9 @@ func (r *run) count(ctx context.Context, decide decideFunc) (*Report, error) {
 }
 
 // pass hands a result to those who asked for more than the report.
-func (r *run) pass(result *Result) error {
+func (r *run) pass(result, shown *Result) error {
 	if r.overview != nil {
-		r.overview.add(result)
+		r.overview.add(shown)
 	}
 	if r.cfg.Each == nil {
 		return nil

@@ -24,7 +24,7 @@ func shownLogin(l *Login) page.Example {
 		where = filepath.Base(l.File) + ":" + strconv.Itoa(l.Line)
 	}
 	return page.Example{
-		Time: l.Time, Where: where, User: l.UserID, IP: l.IP, Succeeded: l.Succeeded,
+		Time: l.Time, Where: where, User: l.UserID, IP: l.IP, Succeeded: l.Succeeded, Interim: l.Interim,
 		Agent: strings.Join(words, " on "),
 	}
 }
@@ -32,19 +32,23 @@ func shownLogin(l *Login) page.Example {
 // shownDecisions has the second policy's verdict too, if that is another.
 func shownDecisions(r *Result) page.Example {
 	login := shownLogin(&r.Login)
-	login.Verdict = shownVerdict(&r.Decision, r.Rules)
+	login.Verdict = shownVerdict(&r.Decision, r.Rules, r.AfterCaptcha)
 	if !r.Changed() {
 		return login
 	}
-	login.Against = new(shownVerdict(&r.Compared, r.ComparedRules))
-	if login.Verdict.Outcome == login.Against.Outcome {
+	login.Against = new(shownVerdict(&r.Compared, r.ComparedRules, r.ComparedAfterCaptcha))
+	if login.Verdict.Outcome == login.Against.Outcome && login.Verdict.Then == nil {
 		login.Verdict.Next, login.Against.Next = nextStep(&r.Decision), nextStep(&r.Compared)
 	}
 	return login
 }
 
-func shownVerdict(d *adaptauth.Decision, rules []adaptauth.RuleResult) page.Verdict {
-	return page.Verdict{Outcome: page.OutcomeOf(d), Rule: d.Rule, Evidence: evidenceOf(rules, d.Rule)}
+func shownVerdict(d *adaptauth.Decision, rules []adaptauth.RuleResult, afterCaptcha *adaptauth.Explanation) page.Verdict {
+	v := page.Verdict{Outcome: page.OutcomeOf(d), Rule: d.Rule, Evidence: evidenceOf(rules, d.Rule)}
+	if afterCaptcha != nil {
+		v.Then = new(shownVerdict(&afterCaptcha.Decision, afterCaptcha.Rules, nil))
+	}
+	return v
 }
 
 func nextStep(d *adaptauth.Decision) string { return cmp.Or(d.RedirectURL, string(d.SuggestedAction)) }

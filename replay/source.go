@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/adaptauth/adaptauth/internal/safetext"
+	"github.com/adaptauth/adaptauth/replay/internal/page"
 )
 
 // A Source says what a log was taken for, and what was left out of it. Its texts
@@ -17,20 +18,17 @@ type Source struct {
 	NoLogins   int // events that are no logins, such as token refreshes
 	Duplicates int // logins that had come before
 
-	// LeftOutKinds adds up to NoLogins. It has up to thirty kinds, commonest
-	// first, and then "other" for any that are left.
-	LeftOutKinds []KindCount
-
 	// SuccessAssumed is true if a file does not say how its logins ended, so that all count as successes.
 	SuccessAssumed bool
 
 	Notes    []string // what was settled on good grounds
 	Warnings []string // what could make the results wrong
+
+	kinds []page.Kind // of the NoLogins
 }
 
 func (s Source) clone() Source {
 	s.Formats, s.Notes, s.Warnings = slices.Clone(s.Formats), slices.Clone(s.Notes), slices.Clone(s.Warnings)
-	s.LeftOutKinds = slices.Clone(s.LeftOutKinds)
 	return s
 }
 
@@ -63,7 +61,7 @@ func (s Source) noLogins() string {
 	if s.NoLogins == 1 {
 		text = "1 event was not a login"
 	}
-	if commonest := commonestKinds(s.LeftOutKinds); commonest != "" {
+	if commonest := commonestKinds(s.kinds); commonest != "" {
 		text += " (" + commonest + ")"
 	}
 	return text

@@ -10,9 +10,9 @@ import (
 
 // suspects counts what the policy would have done to the logins that look like break-ins.
 type suspects struct {
-	found              counter
-	stopped, steppedUp int
-	clearest           []suspect
+	found                       counter
+	stopped, steppedUp, captcha int
+	clearest                    []suspect
 }
 
 type suspect struct {
@@ -39,16 +39,18 @@ func (s *suspects) isCrowding(r *Result) bool {
 	return r.BreakIn.Sign == SignSprayed && alike >= mostAlike
 }
 
-func (s *suspects) add(person uint32, r *Result, outcome page.Outcome) {
+func (s *suspects) add(person uint32, r *Result) {
 	if r.BreakIn == nil {
 		return
 	}
 	s.found.add(person)
-	switch {
-	case outcome.Stops():
+	switch f := fateOf(r); {
+	case f.stopped:
 		s.stopped++
-	case outcome == page.SteppedUp:
+	case f.steppedUp:
 		s.steppedUp++
+	case f.captcha:
+		s.captcha++
 	}
 	if s.isCrowding(r) {
 		return
@@ -59,10 +61,10 @@ func (s *suspects) add(person uint32, r *Result, outcome page.Outcome) {
 }
 
 func (s *suspects) finish(placeOf func(netip.Addr) string) page.BreakIns {
-	shown := page.BreakIns{Count: page.Count(s.found.Count), Stopped: s.stopped, SteppedUp: s.steppedUp}
+	shown := page.BreakIns{Count: page.Count(s.found.Count), Stopped: s.stopped, SteppedUp: s.steppedUp, Captcha: s.captcha}
 	for _, found := range s.clearest {
-		found.Rules, found.ComparedRules = nil, nil // which only some runs have
 		login := shownDecisions(&found.Result)
+		login.DropEvidence() // which only some runs have
 		login.Place, login.Sign = placeOf(login.IP), found.BreakIn.String()
 		shown.Clearest = append(shown.Clearest, login)
 	}

@@ -50,7 +50,7 @@ func counterFor[K comparable, C any](counters map[K]*C, key K) *C {
 	return counters[key]
 }
 
-func newTally(log *Log, cfg *Config, people *people) *tally {
+func newTally(log *Log, cfg *Config, people *people, gaps []string) *tally {
 	t := &tally{
 		report: &Report{Source: log.Source(), Columns: slices.Clone(log.columns), Unreadable: log.Unreadable()},
 		people: make([]ChallengedUser, len(people.ids)),
@@ -69,7 +69,7 @@ func newTally(log *Log, cfg *Config, people *people) *tally {
 	if cfg.Compare != nil {
 		t.report.Comparison = &Comparison{}
 	}
-	t.report.Source.Warnings = append(t.report.Source.Warnings, log.gaps(cfg)...)
+	t.report.Source.Warnings = append(t.report.Source.Warnings, gaps...)
 	return t
 }
 
@@ -80,7 +80,7 @@ func (t *tally) add(person uint32, result *Result) {
 	}
 	t.total.add(person)
 	r.To, r.Total = result.Time, t.total.Count
-	if !result.Succeeded {
+	if !result.Succeeded && !result.Interim {
 		r.Failed++
 	}
 	if d.Degraded {
@@ -100,7 +100,7 @@ func (t *tally) add(person uint32, result *Result) {
 		t.people[person].TurnedAway++
 	}
 
-	if differ(d, &result.Compared) {
+	if result.changed() {
 		t.anyChange.add(person)
 		counterFor(t.changes, [2]adaptauth.Status{d.Status, result.Compared.Status}).add(person)
 		if len(r.Comparison.Examples) < maxExamples {

@@ -1,60 +1,59 @@
 package replay
 
 import (
-	"cmp"
 	"hash/maphash"
 	"net/netip"
 	"slices"
 
-	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/address"
-	"github.com/adaptauth/adaptauth/replay/internal/provider"
+	"github.com/adaptauth/adaptauth/internal/lockout"
 )
 
+// A knot is a network at which so many users have rows of some kind that one's logins can decide another's.
+type knot struct {
+	width  lockout.Width
+	users  int
+	counts func(*row) bool
+}
+
 // tangled marks, by person, those whose logins must be decided together in the
-// log's order. Only failed_users lets one user's logins decide another's, and
-// only at a network where the log has enough users who failed.
-func (p *people) tangled(log *Log, policies ...*adaptauth.Policy) []bool {
+// log's order, since a rule counts by their network.
+func (p *people) tangled(log *Log, trials []*trial) []bool {
 	isTangled := make([]bool, len(p.ids))
-	for _, policy := range policies {
-		if policy == nil {
-			continue
-		}
-		for _, rule := range policy.Rules {
-			alone := *policy
-			alone.Rules = []adaptauth.Rule{rule}
-			if !uses(&alone, "failed_users") {
-				continue
+	countsByAddress := false
+	for _, t := range trials {
+		for _, c := range t.ledger.outline.Counters {
+			countsByAddress = countsByAddress || c.Of == lockout.TriesFrom
+			if c.Of == lockout.FailedUsers {
+				p.markTangled(log, knot{c.Width, c.AtLeast, (*row).isFailure}, isTangled)
 			}
-			condition, isWhole := rule.When.(adaptauth.FailedUsers)
-			if !isWhole { // its numbers cannot be seen within another condition, so suppose the worst
-				condition = adaptauth.FailedUsers{AtLeast: 1, IPv4Prefix: 8, IPv6Prefix: 16}
-			}
-			p.markTangled(log, condition, isTangled)
 		}
+	}
+	if countsByAddress {
+		subscriber := lockout.Width{IPv4: lockout.NarrowestIPv4, IPv6: lockout.NarrowestIPv6}
+		p.markTangled(log, knot{subscriber, 2, func(*row) bool { return true }}, isTangled)
 	}
 	return isTangled
 }
 
 // markTangled goes by digests of networks. Two that share one only mark more people.
-func (p *people) markTangled(log *Log, condition adaptauth.FailedUsers, isTangled []bool) {
+func (p *people) markTangled(log *Log, k knot, isTangled []bool) {
 	seed := maphash.MakeSeed()
 	networkOf := func(r *row) uint32 {
-		ip := address.Client(netip.AddrFrom16(r.ip))
-		network := address.Network(ip, cmp.Or(condition.IPv4Prefix, 32), cmp.Or(condition.IPv6Prefix, 64))
+		network := k.width.Around(address.Client(netip.AddrFrom16(r.ip)))
 		return uint32(maphash.Comparable(seed, network.Masked().Addr().As16()))
 	}
-	var failures []uint64 // a network, and then a person
+	var visits []uint64 // a network, and then a person
 	for i := range log.rows {
-		if r := &log.rows[i]; r.outcome == provider.Failed {
-			failures = append(failures, uint64(networkOf(r))<<32|uint64(p.of[r.user]))
+		if r := &log.rows[i]; k.counts(r) {
+			visits = append(visits, uint64(networkOf(r))<<32|uint64(p.of[r.user]))
 		}
 	}
-	slices.Sort(failures)
-	failures = slices.Compact(failures)
+	slices.Sort(visits)
+	visits = slices.Compact(visits)
 	isHot := map[uint32]bool{}
-	for i := condition.AtLeast - 1; i < len(failures); i++ {
-		if network := failures[i] >> 32; network == failures[i+1-condition.AtLeast]>>32 {
+	for i := k.users - 1; i < len(visits); i++ {
+		if network := visits[i] >> 32; network == visits[i+1-k.users]>>32 {
 			isHot[uint32(network)] = true
 		}
 	}

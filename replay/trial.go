@@ -10,11 +10,15 @@ import (
 
 // A trial is one policy on scratch stores, for one goroutine.
 type trial struct {
-	evaluator   *adaptauth.Evaluator
-	history     adaptauth.HistoryStore
-	ledger      *scratchLedger
-	readsLedger bool
-	facts       map[adaptauth.FactName]adaptauth.FactType
+	evaluator *adaptauth.Evaluator
+	history   adaptauth.HistoryStore
+	ledger    *scratchLedger
+	facts     declaredFacts
+
+	readsLedger    bool
+	countsAttempts bool // so it must be told of each, and not only asked
+	watchesSite    bool
+	isUnderAttack  bool
 }
 
 func newTrial(cfg *Config, policy *adaptauth.Policy) (*trial, error) {
@@ -22,15 +26,31 @@ func newTrial(cfg *Config, policy *adaptauth.Policy) (*trial, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &trial{history: history, ledger: newScratchLedger(policy), readsLedger: storeconfig.NeedsLedger(*policy)}
-	t.facts = policy.Facts
+	t := &trial{
+		history: history, ledger: newScratchLedger(policy), facts: policy.Facts,
+		readsLedger: storeconfig.NeedsLedger(*policy), watchesSite: watchesSite(policy),
+	}
+	t.countsAttempts = t.watchesSite || uses(policy, "attempts")
 	scratch := cfg.Base
 	scratch.Policy, scratch.Observer, scratch.History, scratch.Ledger = *policy, nil, history, t.ledger
+	if t.watchesSite {
+		scratch.Observer = t.observe
+	}
 	t.evaluator, err = adaptauth.New(scratch)
 	if err != nil {
 		return nil, err
 	}
 	return t, nil
+}
+
+func watchesSite(policy *adaptauth.Policy) bool {
+	return !policy.Disabled && uses(policy, "under_attack")
+}
+
+func (t *trial) observe(_ context.Context, event adaptauth.Event) {
+	if event.Kind == adaptauth.EventAttackStart || event.Kind == adaptauth.EventAttackEnd {
+		t.isUnderAttack = event.Kind == adaptauth.EventAttackStart
+	}
 }
 
 func (l *Login) request() adaptauth.Request {
@@ -41,11 +61,44 @@ func (l *Login) request() adaptauth.Request {
 	}
 }
 
-// request has the facts that the trial's policy declares.
-func (t *trial) request(login *Login) adaptauth.Request {
+// A manner is how a policy is asked. Unless it counts, asking changes nothing.
+type manner struct{ explains, counts bool }
+
+// A ruling is where one policy's answers go.
+type ruling struct {
+	decision     *adaptauth.Decision
+	rules        *[]adaptauth.RuleResult
+	afterCaptcha **adaptauth.Explanation
+}
+
+// rule decides a login, and again if it is taken to solve a CAPTCHA.
+func (t *trial) rule(ctx context.Context, login *Login, facts *adaptauth.Facts, m manner, to ruling) (err error) {
 	req := login.request()
-	req.Facts = login.facts(t.facts)
-	return req
+	req.Facts, *to.afterCaptcha = facts, nil
+	*to.decision, *to.rules, err = t.ask(ctx, &req, m)
+	if err != nil || !to.decision.NeedsCaptcha() || !login.Succeeded {
+		return err
+	}
+	after := &adaptauth.Explanation{}
+	req.CaptchaPassed, *to.afterCaptcha = true, after
+	after.Decision, after.Rules, err = t.ask(ctx, &req, m)
+	return err
+}
+
+func (t *trial) ask(ctx context.Context, req *adaptauth.Request, m manner) (adaptauth.Decision, []adaptauth.RuleResult, error) {
+	var x adaptauth.Explanation
+	var err error
+	if m.explains { // first, or its evidence would count this very attempt
+		x, err = t.evaluator.Explain(ctx, *req)
+	}
+	switch {
+	case err != nil:
+	case m.counts && t.countsAttempts:
+		x.Decision, err = t.evaluator.Begin(ctx, *req)
+	case !m.explains:
+		x.Decision, err = t.evaluator.Evaluate(ctx, *req)
+	}
+	return x.Decision, x.Rules, err
 }
 
 // record does what a service would once a login has ended, as far as a rule could tell.
@@ -58,6 +111,7 @@ func (t *trial) record(ctx context.Context, login *Login, decision *adaptauth.De
 		req.Device = "" // with one, the ledger is written to
 	}
 	switch {
+	case login.Interim:
 	case login.Succeeded:
 		req.SecondFactor = login.SecondFactor
 		return t.evaluator.RecordAccess(ctx, req)

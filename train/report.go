@@ -18,6 +18,7 @@ type Report struct {
 
 	Failed   int // logins that were left out because they failed
 	Unusable int // or because they had no valid user, address or time
+	interim  int // or were no whole logins
 
 	// How many of the Logins had each fact.
 	WithUserAgent, WithCountry, WithASN int
@@ -76,6 +77,9 @@ func (r *Report) String() string {
 	if r.Failed+r.Unusable > 0 {
 		fmt.Fprintf(&b, "Left out: %s that failed, and %s with no valid user, address or time.\n",
 			safetext.Count(r.Failed), safetext.Count(r.Unusable))
+	}
+	if r.interim > 0 {
+		fmt.Fprintf(&b, "Left out: %s that only sent something, or that a second factor follows.\n", safetext.Count(r.interim))
 	}
 	fmt.Fprintf(&b, "%.0f%% have a user agent, %.0f%% a country and %.0f%% a network owner.\n\n",
 		100*share(r.WithUserAgent, r.Logins), 100*share(r.WithCountry, r.Logins), 100*share(r.WithASN, r.Logins))

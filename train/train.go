@@ -43,7 +43,7 @@ type Config struct {
 }
 
 // Run fits a model to logins, such as those of [replay.Log.All], in any order.
-// It reads the time, user, address and user agent of those that succeeded.
+// It reads the time, user, address and user agent of those that succeeded, and are not interim.
 // A failure of the geolocation source, or the end of ctx, is an error.
 func Run(ctx context.Context, logins iter.Seq[replay.Login], cfg Config) (*adaptauth.Model, *Report, error) {
 	scheme, err := naming.NewScheme(cfg.Normalize, cfg.UserDomains)
@@ -55,6 +55,10 @@ func Run(ctx context.Context, logins iter.Seq[replay.Login], cfg Config) (*adapt
 	for login := range logins {
 		if err := ctx.Err(); err != nil {
 			return nil, nil, err
+		}
+		if login.Interim {
+			report.interim++
+			continue
 		}
 		if !login.Succeeded {
 			report.Failed++

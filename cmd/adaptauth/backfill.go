@@ -106,7 +106,7 @@ func printBackfill(s backfill.Summary) error {
 		}
 	}
 	leftOut(s.Failed, "that failed")
-	leftOut(s.OwnMethod, "by a method of your own, which may have proved nothing; --method-column - takes them too")
+	leftOut(s.Interim, "that only sent something, or that a second factor follows; --method-column - takes them too")
 	leftOut(s.Expired, "older than --history-retention")
 	leftOut(s.Future, "dated in the future; check --time-zone")
 	first := s.FirstRefused

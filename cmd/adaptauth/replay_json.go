@@ -10,19 +10,23 @@ import (
 )
 
 // resultOut is a line of replay --json. Scripts rely on these keys: add to them,
-// and never rename one. It leaves out the device's token, which is a secret.
+// and never rename one. It leaves out the device's token and the guess, which could be secrets.
 type resultOut struct {
-	File         string      `json:"file,omitempty"`
-	Line         int         `json:"line"`
-	Time         time.Time   `json:"time"`
-	User         string      `json:"user"`
-	IP           netip.Addr  `json:"ip"`
-	Success      bool        `json:"success"`
-	UserAgent    string      `json:"user_agent,omitempty"`
-	Application  string      `json:"application,omitempty"`
-	SecondFactor bool        `json:"second_factor,omitempty"`
-	UnknownName  bool        `json:"unknown_name,omitempty"`
-	BreakIn      *breakInOut `json:"break_in,omitempty"`
+	File          string           `json:"file,omitempty"`
+	Line          int              `json:"line"`
+	Time          time.Time        `json:"time"`
+	User          string           `json:"user"`
+	IP            netip.Addr       `json:"ip"`
+	Success       bool             `json:"success"`
+	UserAgent     string           `json:"user_agent,omitempty"`
+	Application   string           `json:"application,omitempty"`
+	SecondFactor  bool             `json:"second_factor,omitempty"`
+	Method        adaptauth.Method `json:"method,omitempty"`
+	CaptchaPassed bool             `json:"captcha_passed,omitempty"`
+	Interim       bool             `json:"interim,omitempty"`
+	UnderAttack   bool             `json:"under_attack,omitempty"`
+	UnknownName   bool             `json:"unknown_name,omitempty"`
+	BreakIn       *breakInOut      `json:"break_in,omitempty"`
 	decisionOut
 	Compared *decisionOut `json:"compared,omitempty"`
 	Changed  *bool        `json:"changed,omitempty"`
@@ -32,7 +36,8 @@ type resultOut struct {
 // login to the next. A Decision cannot be embedded, since its form would take over.
 type decisionOut struct {
 	decisionjson.Keys[adaptauth.LoginRisk]
-	Rules []ruleOut `json:"rules,omitempty"`
+	Rules        []ruleOut    `json:"rules,omitempty"`
+	AfterCaptcha *decisionOut `json:"after_captcha,omitempty"`
 }
 
 type breakInOut struct {
@@ -54,16 +59,17 @@ func resultJSON(r *replay.Result) *resultOut {
 	out := &resultOut{
 		File: r.File, Line: r.Line, Time: r.Time, User: r.UserID, IP: r.IP, Success: r.Succeeded,
 		UserAgent: r.UserAgent, Application: r.Application, SecondFactor: r.SecondFactor,
-		UnknownName: r.UnknownName, BreakIn: (*breakInOut)(r.BreakIn),
-		decisionOut: decisionJSON(&r.Decision, r.Rules),
+		Method: r.Method, CaptchaPassed: r.CaptchaPassed,
+		Interim: r.Interim, UnderAttack: r.UnderAttack, UnknownName: r.UnknownName, BreakIn: (*breakInOut)(r.BreakIn),
+		decisionOut: decisionJSON(&r.Decision, r.Rules, r.AfterCaptcha),
 	}
 	if r.Compared.Status != "" {
-		out.Compared, out.Changed = new(decisionJSON(&r.Compared, r.ComparedRules)), new(r.Changed())
+		out.Compared, out.Changed = new(decisionJSON(&r.Compared, r.ComparedRules, r.ComparedAfterCaptcha)), new(r.Changed())
 	}
 	return out
 }
 
-func decisionJSON(d *adaptauth.Decision, rules []adaptauth.RuleResult) decisionOut {
+func decisionJSON(d *adaptauth.Decision, rules []adaptauth.RuleResult, afterCaptcha *adaptauth.Explanation) decisionOut {
 	out := decisionOut{Keys: decisionjson.Keys[adaptauth.LoginRisk]{
 		Status: string(d.Status), SuggestedAction: string(d.SuggestedAction), Rule: d.Rule, RedirectURL: d.RedirectURL,
 		Reported: d.Reported, Degraded: d.Degraded, Captcha: d.Captcha, RetryAfter: d.RetryAfter.Seconds(), LoginRisk: d.LoginRisk,
@@ -73,6 +79,9 @@ func decisionJSON(d *adaptauth.Decision, rules []adaptauth.RuleResult) decisionO
 	}
 	for _, rule := range rules {
 		out.Rules = append(out.Rules, ruleOut(rule))
+	}
+	if afterCaptcha != nil {
+		out.AfterCaptcha = new(decisionJSON(&afterCaptcha.Decision, afterCaptcha.Rules, nil))
 	}
 	return out
 }

@@ -16,7 +16,7 @@ import (
 func TestAReplayGivesEveryKeyOfADecisionButItsWorkflow(t *testing.T) {
 	d := adaptauth.Decision{
 		Status: adaptauth.StatusRedirect, SuggestedAction: adaptauth.SuggestRedirect, RedirectURL: "https://example.com",
-		Workflow: adaptauth.WorkflowUsername, Rule: "away", Reported: []string{"trial"}, Degraded: true,
+		Workflow: adaptauth.WorkflowUsername, Rule: "away", Reported: []string{"trial"}, Captcha: true, Degraded: true,
 		Cause: errors.New("down"), RetryAfter: time.Minute,
 	}
 	require.NoError(t, d.LoginRisk.UnmarshalJSON([]byte("12.5")))
@@ -30,5 +30,5 @@ func TestAReplayGivesEveryKeyOfADecisionButItsWorkflow(t *testing.T) {
 	}
 	want := keysOf(json.Marshal(d))
 	delete(want, "workflow")
-	assert.Equal(t, want, keysOf(json.Marshal(decisionJSON(&d, nil))))
+	assert.Equal(t, want, keysOf(json.Marshal(decisionJSON(&d, nil, nil))))
 }

@@ -146,6 +146,9 @@ func (f *file) used(at *columns, names []string) (used []string) {
 			used = append(used, strings.Clone(names[i]))
 		}
 	}
+	for _, fact := range factColumns(names) {
+		used = append(used, strings.Clone(names[fact.index]))
+	}
 	f.DeviceInColumn = f.DeviceInColumn || at[Device] >= 0
 	f.OutcomeInColumn = f.OutcomeInColumn || at[Success] >= 0
 	return used

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/tidwall/gjson"
@@ -72,10 +72,12 @@ func (f *file) readExtra(at *columns, facts []factColumn, cells []string) {
 		f.methods.isOurs = f.methods.isOurs || at[Guess] >= 0 || at[Captcha] >= 0 || at[Facts] >= 0 || facts != nil
 		e.Method = f.method(at.text(Method, cells))
 	}
-	if guess := at.text(Guess, cells); len(guess) <= longestGuess {
+	if guess := at.text(Guess, cells); provider.IsMissing(guess) {
+		e.Guess = "" // or all such failures would count as one
+	} else if len(guess) <= longestGuess && isPlain(guess) {
 		e.Guess = guess
 	} else { // it is not quoted, since it could be a password
-		f.warnOnce(Guess, "guesses of more than %d bytes are left out, so each counts as new", longestGuess)
+		f.warnOnce(Guess, "guesses of more than %d bytes, or that are not plain text, are left out, so each counts as new", longestGuess)
 	}
 	e.CaptchaPassed = f.isTrue(Captcha, at.text(Captcha, cells))
 	var err error
@@ -87,26 +89,30 @@ func (f *file) readExtra(at *columns, facts []factColumn, cells []string) {
 	}
 }
 
-func (f *file) method(word string) string {
-	m := &f.methods
+func (f *file) method(cell string) string {
+	m, word := &f.methods, strings.ToLower(cell)
 	switch {
-	case word == "":
+	case provider.IsMissing(cell):
 	case f.names(Method) && !isName(word):
-		f.record.Err = cmp.Or(f.record.Err, fmt.Errorf("the method %s is not %s", safetext.Quote(word), nameRule))
+		f.record.Err = cmp.Or(f.record.Err, fmt.Errorf("the method %s is not %s", safetext.Quote(cell), nameRule))
 	case f.names(Method):
 		m.isOurs = true
 		return word
 	case m.foreign != "":
 	case !isName(word) || slices.Contains(foreignMethods, word):
-		m.foreign = strings.Clone(word)
+		m.foreign = strings.Clone(cell)
 	default:
 		m.isOurs = m.isOurs || slices.Contains(knownMethods, word)
 		if m.example == "" {
-			m.example = strings.Clone(word)
+			m.example = strings.Clone(cell)
 		}
 		return word
 	}
 	return ""
+}
+
+func isPlain(text string) bool {
+	return utf8.ValidString(text) && !strings.ContainsFunc(text, unicode.IsControl)
 }
 
 func isName(word string) bool {
@@ -125,22 +131,17 @@ func readFacts(object string, columns []factColumn, cells []string) (facts []pro
 	}
 	if provider.IsObject(object) {
 		for name, value := range gjson.Parse(object).ForEach {
-			switch {
-			case value.Type == gjson.String:
-				add(provider.Fact{Name: name.Str, Text: value.Str, Type: provider.TextFact})
-			case value.IsBool():
-				add(provider.Fact{Name: name.Str, Text: value.Raw, Type: provider.BooleanFact})
-			case value.Type == gjson.Number && !math.IsInf(value.Num, 0):
-				add(provider.Fact{Name: name.Str, Text: value.Raw, Type: provider.NumberFact})
-			case value.Type != gjson.Null:
+			if fact, ok := provider.FactOf(name.Str, value); ok {
+				add(fact)
+			} else if value.Type != gjson.Null {
 				err = cmp.Or(err, fmt.Errorf("%s is not a number, a boolean or a string", safetext.Quote(name.Str)))
 			}
 		}
-	} else if object != "" && !strings.EqualFold(object, "null") {
+	} else if !provider.IsMissing(object) {
 		err = errors.New("they must be a JSON object")
 	}
 	for _, column := range columns {
-		if text := cells[column.index]; text != "" {
+		if text := cells[column.index]; !provider.IsMissing(text) {
 			add(provider.Fact{Name: column.name, Text: text})
 		}
 	}

@@ -27,15 +27,18 @@ var (
 // Write writes the page as HTML.
 func (p *Page) Write(w io.Writer) error {
 	t, err := template.New("page").Funcs(template.FuncMap{
-		"style":   func() template.CSS { return template.CSS(style) },
-		"text":    text,
-		"count":   safetext.Count,
-		"plural":  safetext.Plural,
-		"percent": percent,
-		"width":   width,
-		"shares":  func(part Split, of Outcome) shares { return shares{part, p.Total, of.Tone()} },
-		"minute":  minute,
-		"second":  func(t time.Time) string { return t.Format(time.DateTime) },
+		"style":            func() template.CSS { return template.CSS(style) },
+		"text":             text,
+		"count":            safetext.Count,
+		"plural":           safetext.Plural,
+		"percent":          percent,
+		"width":            width,
+		"shares":           func(part Split, of Outcome) shares { return shares{part, p.Total, of.Tone()} },
+		"hasOthers":        func() bool { return p.Total.Other > 0 },
+		"captchaOnSuccess": func() bool { return p.Harm.Captcha.Logins > 0 },
+		"captchaOnFailure": func() bool { return p.Attacks.Barred().Captcha > 0 },
+		"minute":           minute,
+		"second":           func(t time.Time) string { return t.Format(time.DateTime) },
 	}).Parse(layout + questions + parts)
 	if err != nil {
 		return err

@@ -9,6 +9,7 @@ type Outcome uint8
 const (
 	Stopped Outcome = iota
 	Redirected
+	Captcha
 	SteppedUp
 	Continued
 	SteppedDown
@@ -21,6 +22,7 @@ const (
 var outcomes = [OutcomeCount]struct{ word, tone string }{
 	Stopped:     {"stopped", "stop"},
 	Redirected:  {"stopped (redirect)", "stop"},
+	Captcha:     {"CAPTCHA", "captcha"},
 	SteppedUp:   {"stepped up", "up"},
 	Continued:   {"continued", "usual"},
 	SteppedDown: {"stepped down", "down"},
@@ -33,13 +35,16 @@ func (o Outcome) String() string { return outcomes[o].word }
 // Tone returns the CSS class of the outcome's colour.
 func (o Outcome) Tone() string { return outcomes[o].tone }
 
-// Stops reports whether no password is checked.
+// Stops reports whether no password is checked, whatever the client does.
 func (o Outcome) Stops() bool { return o == Stopped || o == Redirected }
 
 // OutcomeOf returns a decision's outcome.
 func OutcomeOf(d *adaptauth.Decision) Outcome {
 	switch d.Status {
 	case adaptauth.StatusHardStop:
+		if d.NeedsCaptcha() {
+			return Captcha
+		}
 		return Stopped
 	case adaptauth.StatusRedirect:
 		return Redirected
@@ -63,6 +68,8 @@ func OutcomeOfAction(action adaptauth.Action) Outcome {
 		return Stopped
 	case adaptauth.Redirect:
 		return Redirected
+	case adaptauth.Captcha:
+		return Captcha
 	case adaptauth.StepUp:
 		return SteppedUp
 	case adaptauth.StepDown:

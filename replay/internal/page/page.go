@@ -47,49 +47,72 @@ type Count struct{ Logins, Users int }
 type Split struct {
 	Succeeded Count
 	Failed    int
+	Other     int // rows that only sent something, and first factors
 }
 
 // Harm is the successful logins that the policy hinders.
 type Harm struct {
-	Stopped, SteppedUp Count
-	UsersHurt          int
-	Users              []Hurt // the worst hurt
+	Stopped, SteppedUp, Captcha  Count
+	StoppedLater, SteppedUpLater int // after a CAPTCHA, and so counted with both
+	UsersHurt                    int
+	AtFirstOnly                  int    // of those, hurt at their first login alone; zero unless the policy minds newcomers
+	Users                        []Hurt // the worst hurt
 }
 
 // A Hurt is the successful logins of a user, or from an address.
 type Hurt struct {
-	Name, Place                string
-	Logins, Stopped, SteppedUp int
-	Rule                       string
+	Name, Place                         string
+	Logins, Stopped, SteppedUp, Captcha int
+	Rule                                string
 }
 
 // Attacks are the failed logins.
 type Attacks struct {
 	Known, Unknown    Target
 	ByAddress, ByName Bursts
+	Alarms            *Alarms // nil unless a policy watches the site
+}
+
+// Barred counts the failed logins whose password would not have been checked.
+type Barred struct{ Stopped, Captcha int }
+
+// Add counts a failed login.
+func (b *Barred) Add(outcome Outcome) {
+	switch {
+	case outcome.Stops():
+		b.Stopped++
+	case outcome == Captcha:
+		b.Captcha++
+	}
 }
 
 // A Target is the failures against known users, or those against other names.
-type Target struct{ Names, Failures, Stopped int }
+type Target struct {
+	Names, Failures int
+	Barred
+}
 
 // Bursts are runs of failures.
 type Bursts struct {
-	Found, Failures, Stopped int
-	Largest                  []Burst
+	Found, Failures int
+	Barred
+	Largest []Burst
 }
 
 // A Burst is failures from one address, or against one name.
 type Burst struct {
-	Name, Note        string
-	From, To          time.Time
-	Failures, Stopped int
-	Others            int // names that the address tried, or addresses that tried the name
+	Name, Note string
+	From, To   time.Time
+	Failures   int
+	Barred
+	Others int // names that the address tried, or addresses that tried the name
 }
 
 // BreakIns are the successful logins that look like somebody else's.
 type BreakIns struct {
 	Count
 	Stopped, SteppedUp int
+	Captcha            int // and nothing more
 	Clearest           []Example
 }
 
@@ -114,6 +137,7 @@ type Example struct {
 	Where, User string
 	IP          netip.Addr
 	Succeeded   bool
+	Interim     bool
 	Agent       string
 	Place, Sign string // of a break-in
 	Verdict     Verdict
@@ -127,6 +151,16 @@ type Verdict struct {
 	Next       string // only where the outcome does not show a change
 	Rule       string
 	Evidence   []string
+	Then       *Verdict // once a CAPTCHA is solved
+}
+
+// DropEvidence leaves only the outcomes and rules.
+func (e *Example) DropEvidence() {
+	for _, v := range []*Verdict{&e.Verdict, e.Against} {
+		for ; v != nil; v = v.Then {
+			v.Evidence = nil
+		}
+	}
 }
 
 // Risk is what each threshold of the login risk would challenge.

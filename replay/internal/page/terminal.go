@@ -2,6 +2,7 @@ package page
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -38,6 +39,16 @@ func (rows *table) add(cells ...string) {
 		cells[i] = safetext.Line(cell)
 	}
 	*rows = append(*rows, cells)
+}
+
+// without leaves out the column with a heading, if told to.
+func (rows table) without(heading string, isLeftOut bool) table {
+	if at := slices.Index(rows[0], heading); isLeftOut {
+		for i := range rows {
+			rows[i] = slices.Delete(rows[i], at, at+1)
+		}
+	}
+	return rows
 }
 
 // table leaves out one that has only headings.

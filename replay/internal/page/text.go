@@ -7,6 +7,9 @@ import (
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
+// These columns are shown only where there is something to count.
+const captchaColumn, otherColumn = ">CAPTCHA", ">OTHER"
+
 // Text lays the page out for a terminal.
 func (p *Page) Text() string {
 	t := &terminal{}
@@ -46,26 +49,30 @@ func (p *Page) writeHead(t *terminal) {
 
 func (p *Page) writeHarm(t *terminal) {
 	t.part("1. Which real users would it have hurt?", p.HarmAnswer()...)
-	users := newTable("USER", ">SUCCESSFUL", ">STOPPED", ">STEPPED UP", "LAST BY")
+	users := newTable("USER", ">SUCCESSFUL", ">STOPPED", ">STEPPED UP", captchaColumn, "LAST BY")
 	for _, u := range p.Harm.Users {
-		users.add(u.Name, safetext.Count(u.Logins), safetext.Count(u.Stopped), safetext.Count(u.SteppedUp), u.Rule)
+		users.add(u.Name, safetext.Count(u.Logins), safetext.Count(u.Stopped), safetext.Count(u.SteppedUp),
+			safetext.Count(u.Captcha), u.Rule)
 	}
-	t.table(users)
+	t.table(users.without(captchaColumn, p.Harm.Captcha.Logins == 0))
 	t.more(p.Harm.UsersHurt, len(p.Harm.Users), "")
 }
 
 func (a Attacks) write(t *terminal) {
 	t.part("2. Which attacks would it have stopped?", a.Answer()...)
-	targets := newTable("AGAINST", ">NAMES", ">FAILED", ">STOPPED", ">SHARE")
+	if a.Alarms != nil {
+		a.Alarms.write(t)
+	}
+	targets := newTable("AGAINST", ">NAMES", ">FAILED", ">STOPPED", captchaColumn, ">SHARE")
 	add := func(name string, of Target) {
 		if of.Failures > 0 {
 			targets.add(name, safetext.Count(of.Names), safetext.Count(of.Failures), safetext.Count(of.Stopped),
-				percent(of.Stopped, of.Failures))
+				safetext.Count(of.Captcha), percent(of.TurnedBack(), of.Failures))
 		}
 	}
 	add("users", a.Known)
 	add("unknown names", a.Unknown)
-	t.table(targets)
+	t.table(targets.without(captchaColumn, a.Barred().Captcha == 0))
 	a.ByAddress.write(t, "FROM ONE ADDRESS", ">NAMES")
 	a.ByName.write(t, "AGAINST ONE NAME", ">ADDRESSES")
 }
@@ -75,12 +82,13 @@ func (b Bursts) write(t *terminal, party, others string) {
 	if b.Found == 0 {
 		return
 	}
-	bursts := newTable(party, "START", ">FOR", others, ">FAILED", ">STOPPED")
+	bursts := newTable(party, "START", ">FOR", others, ">FAILED", ">STOPPED", captchaColumn)
 	for _, burst := range b.Largest[:min(len(b.Largest), shown)] {
 		bursts.add(noted(burst.Name, burst.Note), minute(burst.From), burst.Lasting(),
-			safetext.Count(burst.Others), safetext.Count(burst.Failures), percent(burst.Stopped, burst.Failures))
+			safetext.Count(burst.Others), safetext.Count(burst.Failures), percent(burst.Stopped, burst.Failures),
+			percent(burst.Captcha, burst.Failures))
 	}
-	t.table(bursts)
+	t.table(bursts.without(captchaColumn, b.Captcha == 0))
 	t.line("In all, %s", b.Summary())
 }
 
@@ -99,12 +107,13 @@ func (b BreakIns) write(t *terminal) {
 }
 
 func splitTable(headings ...string) table {
-	return newTable(append(headings, ">SUCCESSFUL", ">USERS", ">SHARE", ">FAILED", ">SHARE")...)
+	return newTable(append(headings, ">SUCCESSFUL", ">USERS", ">SHARE", ">FAILED", ">SHARE", otherColumn)...)
 }
 
 func (p *Page) splitRow(s Split, labels ...string) []string {
 	return append(labels, safetext.Count(s.Succeeded.Logins), safetext.Count(s.Succeeded.Users),
-		percent(s.Succeeded.Logins, p.Total.Succeeded.Logins), safetext.Count(s.Failed), percent(s.Failed, p.Total.Failed))
+		percent(s.Succeeded.Logins, p.Total.Succeeded.Logins), safetext.Count(s.Failed), percent(s.Failed, p.Total.Failed),
+		safetext.Count(s.Other))
 }
 
 func (p *Page) writeRules(t *terminal) {
@@ -113,7 +122,7 @@ func (p *Page) writeRules(t *terminal) {
 	for _, o := range p.Outcomes {
 		outcomes.add(p.splitRow(o.Split, o.Outcome.String())...)
 	}
-	t.table(outcomes)
+	t.table(outcomes.without(otherColumn, p.Total.Other == 0))
 	rules := splitTable("RULE", "OUTCOME")
 	for _, r := range p.Rules {
 		name, outcome := r.Name, r.Then.String()
@@ -125,7 +134,10 @@ func (p *Page) writeRules(t *terminal) {
 		}
 		rules.add(p.splitRow(r.Split, name, outcome)...)
 	}
-	t.table(rules)
+	t.table(rules.without(otherColumn, p.Total.Other == 0))
+	for _, note := range p.RuleNotes() {
+		t.line("%s", note)
+	}
 }
 
 func (p *Page) writeComparison(t *terminal) {
@@ -135,7 +147,7 @@ func (p *Page) writeComparison(t *terminal) {
 	for _, change := range c.Changes {
 		changes.add(p.splitRow(change.Split, change.From.String(), change.To.String())...)
 	}
-	t.table(changes)
+	t.table(changes.without(otherColumn, p.Total.Other == 0))
 	list := func(heading string, first []Example, all int) {
 		logins := newTable(heading, "TIME", "NAME", "ADDRESS", "FROM", "TO")
 		for _, e := range first {
@@ -168,6 +180,9 @@ func (v Verdict) String() string {
 	outcome := v.Outcome.String()
 	if v.Next != "" {
 		outcome += " to " + v.Next
+	}
+	if v.Then != nil {
+		return noted(outcome, v.Rule) + ", then " + v.Then.String()
 	}
 	return noted(outcome, v.Rule)
 }

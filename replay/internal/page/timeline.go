@@ -1,6 +1,7 @@
 package page
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -38,6 +39,8 @@ type Column struct {
 	start    time.Time
 	outcomes [OutcomeCount]int
 	logins   int
+
+	UnderAttack bool // at some time in it
 }
 
 // NewTimeline returns an empty timeline for logins between two times of the years 1970 to 2199.
@@ -63,6 +66,17 @@ func (t *Timeline) Add(when time.Time, outcome Outcome, succeeded bool) {
 	c := &chart[when.Sub(chart[0].start)/t.Step.length]
 	c.logins++
 	c.outcomes[outcome]++
+}
+
+// MarkAttack notes that the site was under attack at a time.
+func (t *Timeline) MarkAttack(when time.Time) {
+	at := when.Sub(t.Failed[0].start) / t.Step.length
+	t.Succeeded[at].UnderAttack, t.Failed[at].UnderAttack = true, true
+}
+
+// HasAttack reports whether any column is marked.
+func (c Chart) HasAttack() bool {
+	return slices.ContainsFunc(c, func(column Column) bool { return column.UnderAttack })
 }
 
 // Legend returns the logins of each outcome in the whole chart.
@@ -137,6 +151,9 @@ func (c Column) Title() string {
 	words := []string{c.start.Format(time.DateTime) + ": " + safetext.Plural(c.logins, "login")}
 	for _, part := range c.Parts() {
 		words = append(words, safetext.Count(part.Logins)+" "+part.Outcome.String())
+	}
+	if c.UnderAttack {
+		words = append(words, "under attack")
 	}
 	return strings.Join(words, ", ")
 }

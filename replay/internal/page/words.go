@@ -2,6 +2,7 @@ package page
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/safetext"
@@ -37,29 +38,76 @@ func (a Answers) HarmAnswer() []string {
 	if all == 0 {
 		return []string{"No login succeeded, so the log does not show."}
 	}
-	counts := fmt.Sprintf("Of %s, %s would have been stopped and %s stepped up.",
-		safetext.Plural(all, "successful login"), share(h.Stopped.Logins, all), share(h.SteppedUp.Logins, all))
-	users := safetext.Count(h.UsersHurt) + " of " + safetext.Plural(a.Total.Succeeded.Users, "user")
-	if breakIns := a.BreakIns.Stopped + a.BreakIns.SteppedUp; breakIns > 0 {
-		return []string{counts, "Leaving aside " + safetext.Plural(breakIns, "likely break-in") + ", that hurts " + users + "."}
+	answer := []string{fmt.Sprintf("Of %s, %s would have been stopped and %s stepped up.",
+		safetext.Plural(all, "successful login"), share(h.Stopped.Logins, all), share(h.SteppedUp.Logins, all))}
+	if h.Captcha.Logins > 0 {
+		answer = append(answer, fmt.Sprintf("%s, by %s, would have met a CAPTCHA%s.",
+			share(h.Captcha.Logins, all), safetext.Plural(h.Captcha.Users, "user"), h.overlap()))
 	}
-	return []string{counts, "That hurts " + users + "."}
+	users := safetext.Count(h.UsersHurt) + " of " + safetext.Plural(a.Total.Succeeded.Users, "user")
+	if breakIns := a.BreakIns.Logins - a.BreakIns.Missed(); breakIns > 0 {
+		answer = append(answer, "Leaving aside "+safetext.Plural(breakIns, "likely break-in")+", that hurts "+users+".")
+	} else {
+		answer = append(answer, "That hurts "+users+".")
+	}
+	if h.AtFirstOnly > 0 {
+		answer = append(answer, "It hurts "+safetext.Count(h.AtFirstOnly)+
+			" of them only at their first login in the log, when a replay has no history of them.")
+	}
+	return answer
 }
 
-// Stopped returns how many failed logins were stopped.
-func (a Attacks) Stopped() int { return a.Known.Stopped + a.Unknown.Stopped }
+func (h Harm) overlap() string {
+	var parts []string
+	if h.StoppedLater > 0 {
+		parts = append(parts, safetext.Count(h.StoppedLater)+" stopped")
+	}
+	if h.SteppedUpLater > 0 {
+		parts = append(parts, safetext.Count(h.SteppedUpLater)+" stepped up")
+	}
+	if parts == nil {
+		return ""
+	}
+	return "; the first counts include " + strings.Join(parts, " and ") + " after it"
+}
+
+// RuleNotes explain the table of rules, where it needs that.
+func (a Answers) RuleNotes() (notes []string) {
+	if a.Harm.Captcha.Logins > 0 {
+		notes = append(notes, "A successful login that meets a CAPTCHA counts for the rule that decides it next, too.")
+	}
+	if a.Total.Other > 0 {
+		notes = append(notes, "The other rows only sent something, or are first factors. A login in two steps counts by the stricter.")
+	}
+	return notes
+}
+
+// Barred adds up both targets.
+func (a Attacks) Barred() Barred {
+	return Barred{a.Known.Stopped + a.Unknown.Stopped, a.Known.Captcha + a.Unknown.Captcha}
+}
+
+// TurnedBack returns how many were barred in either way.
+func (b Barred) TurnedBack() int { return b.Stopped + b.Captcha }
 
 // Answer says which attacks the policy would have stopped.
 func (a Attacks) Answer() []string {
-	all := a.Known.Failures + a.Unknown.Failures
+	all, barred := a.Known.Failures+a.Unknown.Failures, a.Barred()
 	if all == 0 {
 		return []string{"No login failed, so the log does not show."}
 	}
-	answer := []string{fmt.Sprintf("Of %s, %s would have been stopped before the password was checked.",
-		safetext.Plural(all, "failed login"), share(a.Stopped(), all))}
+	var captcha string
+	if barred.Captcha > 0 {
+		captcha = ", and " + share(barred.Captcha, all) + " would have met a CAPTCHA,"
+	}
+	answer := []string{fmt.Sprintf("Of %s, %s would have been stopped%s before the password was checked.",
+		safetext.Plural(all, "failed login"), share(barred.Stopped, all), captcha)}
 	if scattered := all - a.ByAddress.Failures; scattered > 0 {
 		answer = append(answer, fmt.Sprintf("%s came in no burst from one address: mistakes, or attacks spread thin.",
 			share(scattered, all)))
+	}
+	if a.Alarms != nil {
+		answer = append(answer, a.Alarms.Summary())
 	}
 	return answer
 }
@@ -69,8 +117,12 @@ func (b Bursts) Summary() string {
 	if b.Found == 0 {
 		return "no burst"
 	}
-	return fmt.Sprintf("%s with %s, %s stopped",
+	summary := fmt.Sprintf("%s with %s, %s stopped",
 		safetext.Plural(b.Found, "burst"), safetext.Plural(b.Failures, "failed login"), percent(b.Stopped, b.Failures))
+	if b.Captcha > 0 {
+		summary += ", " + percent(b.Captcha, b.Failures) + " CAPTCHA"
+	}
+	return summary
 }
 
 // Lasting says how long the burst took.
@@ -82,22 +134,30 @@ func (b BreakIns) Answer() []string {
 	if b.Logins == 0 {
 		return []string{"None, going by the failures around each login.", limit}
 	}
+	var captcha string
+	if b.Captcha > 0 {
+		captcha = ", only asked " + safetext.Count(b.Captcha) + " for a CAPTCHA"
+	}
 	return []string{
 		fmt.Sprintf("%s of %s, going by the failures around each login.",
 			safetext.Plural(b.Logins, "login"), safetext.Plural(b.Users, "user")),
-		fmt.Sprintf("The policy would have stopped %s, stepped up %s and missed %s.",
-			safetext.Count(b.Stopped), safetext.Count(b.SteppedUp), safetext.Count(b.Missed())),
+		fmt.Sprintf("The policy would have stopped %s, stepped up %s%s and missed %s.",
+			safetext.Count(b.Stopped), safetext.Count(b.SteppedUp), captcha, safetext.Count(b.Missed())),
 		limit,
 	}
 }
 
-// Missed returns how many the policy neither stopped nor stepped up.
-func (b BreakIns) Missed() int { return b.Logins - b.Stopped - b.SteppedUp }
+// Missed returns how many the policy did not hinder.
+func (b BreakIns) Missed() int { return b.Logins - b.Stopped - b.SteppedUp - b.Captcha }
 
 // Summary counts the logins that the second policy changes.
 func (c *Comparison) Summary() string {
-	return fmt.Sprintf("%s of %s, and %s", safetext.Plural(c.Total.Succeeded.Logins, "successful login"),
+	summary := fmt.Sprintf("%s of %s, and %s", safetext.Plural(c.Total.Succeeded.Logins, "successful login"),
 		safetext.Plural(c.Total.Succeeded.Users, "user"), safetext.Plural(c.Total.Failed, "failed login"))
+	if c.Total.Other > 0 {
+		summary += ", and " + safetext.Plural(c.Total.Other, "other row")
+	}
+	return summary
 }
 
 func share(part, whole int) string {

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tidwall/gjson"
+
 	"github.com/adaptauth/adaptauth"
 )
 
@@ -15,6 +17,7 @@ const (
 var auditKinds = []adaptauth.EventKind{
 	adaptauth.EventDecision, adaptauth.EventAccess, adaptauth.EventFailure,
 	adaptauth.EventForget, adaptauth.EventUnlock, adaptauth.EventRevoke,
+	adaptauth.EventLock, adaptauth.EventBlock, adaptauth.EventAttackStart, adaptauth.EventAttackEnd,
 }
 
 var auditJSON = Format{
@@ -58,6 +61,19 @@ func readAudit(get func(key string) string) Record {
 		Application:  get("application"),
 		Outcome:      outcomeOf(kind == adaptauth.EventAccess),
 		SecondFactor: get("second_factor") == "true",
-		Extra:        Extra{Method: get("method")},
+		IsWhole:      true,
+		Extra:        Extra{Method: get("method"), CaptchaPassed: get("captcha_passed") == "true", Facts: auditFacts(get("facts"))},
 	}
+}
+
+func auditFacts(object string) (facts []Fact) {
+	if !IsObject(object) {
+		return nil
+	}
+	for name, value := range gjson.Parse(object).ForEach {
+		if fact, ok := FactOf(name.Str, value); ok {
+			facts = append(facts, fact)
+		}
+	}
+	return facts
 }

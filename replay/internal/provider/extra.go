@@ -1,5 +1,11 @@
 package provider
 
+import (
+	"math"
+
+	"github.com/tidwall/gjson"
+)
+
 // An Extra is what only a log that was written for a policy says of a login.
 type Extra struct {
 	Method, Guess string
@@ -18,6 +24,17 @@ type Fact struct {
 	Type       FactType
 }
 
+// FactOf reads a member of a JSON object, if a fact can have its value.
+func FactOf(name string, value gjson.Result) (Fact, bool) {
+	switch {
+	case value.Type == gjson.String:
+		return Fact{name, value.Str, TextFact}, true
+	case value.IsBool():
+		return Fact{name, value.Raw, BooleanFact}, true
+	}
+	return Fact{name, value.Raw, NumberFact}, value.Type == gjson.Number && !math.IsInf(value.Num, 0)
+}
+
 // A FactType is a fact's type in JSON.
 type FactType uint8
 
@@ -28,3 +45,12 @@ const (
 	BooleanFact
 	TextFact
 )
+
+// IsMissing reports whether a cell is empty, or has one of the marks that exports put for that.
+func IsMissing(text string) bool {
+	switch text {
+	case "", "-", "null", "NULL", "None", "N/A", "n/a", "NaN", `\N`:
+		return true
+	}
+	return false
+}

@@ -71,6 +71,7 @@ type Record struct {
 	Outcome                    Outcome
 	SecondFactor               bool
 	UnknownUser                bool // the login failed, and there is no such user
+	IsWhole                    bool // whatever its method, it is a whole login or a failure
 
 	// Where a provider has them, Realm is what names are unique in, and Account
 	// is the user's ID there. With an Account, the User may be empty.

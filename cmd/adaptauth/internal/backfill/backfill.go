@@ -10,8 +10,6 @@ import (
 	"context"
 	"errors"
 	"iter"
-	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -23,10 +21,6 @@ import (
 
 // defaultWriters leaves a server room for live logins.
 const defaultWriters = 8
-
-// loginMethods are those whose success proves who the user is. One of a site's own
-// may only have sent a text or a reset mail, which anybody can ask for.
-var loginMethods = []string{"", "password", "code", "passkey", "provider", "link"}
 
 // Config is what [Run] works with.
 type Config struct {
@@ -47,7 +41,7 @@ type Summary struct {
 	Logins, Users int // that the store has taken in, by this run or before
 	Changed       int // users of whom it lacked something
 
-	Failed, OwnMethod, Expired, Future int // logins that are left out
+	Failed, Interim, Expired, Future int // logins that are left out
 
 	Refused      int // logins that an evaluator does not take
 	FirstRefused replay.BadRow
@@ -100,10 +94,10 @@ func (r *run) gather(logins iter.Seq[replay.Login], ev *adaptauth.Evaluator) (us
 	cutoff := r.now.Add(-r.cfg.Limits.Retention)
 	for login := range logins {
 		switch {
+		case login.Interim:
+			r.summary.Interim++
 		case !login.Succeeded:
 			r.summary.Failed++
-		case !slices.Contains(loginMethods, strings.ToLower(string(login.Method))):
-			r.summary.OwnMethod++
 		case !login.Time.After(cutoff):
 			r.summary.Expired++
 		case login.Time.After(r.now): // it would pass for newer than every live login

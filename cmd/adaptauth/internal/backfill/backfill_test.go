@@ -1,6 +1,7 @@
 package backfill_test
 
 import (
+	"context"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -118,14 +119,34 @@ var promises = map[string]func(t *testing.T, newSite func() *site){
 		assert.Zero(t, s.fill(log...).Changed)
 	},
 
+	"it starts no attack, and teaches the count of attacks nothing": func(t *testing.T, newSite func() *site) {
+		s, untouched := newSite(), newSite()
+		var log []replay.Login
+		for i := range 400 { // as live traffic, the successes would excuse a botnet, and the failures be one
+			login := success(fmt.Sprint("u", i), netip.AddrFrom4([4]byte{100, 1, byte(i / 2), 1}), time.Duration(500-i)*time.Second)
+			login.Succeeded = i%2 == 0
+			log = append(log, login)
+		}
+		cfg := watching(s)
+		cfg.Observer = func(_ context.Context, e adaptauth.Event) { t.Errorf("the observer was told of %s", e.Kind) }
+		summary, err := backfill.Run(t.Context(), slices.Values(log), backfill.Config{Base: cfg})
+		require.NoError(t, err)
+		require.Equal(t, 200, summary.Logins)
+
+		start := time.Now()
+		want := untouched.untilAlarm(start)
+		assert.Greater(t, len(want), 1)
+		assert.Equal(t, want, s.untilAlarm(start))
+	},
+
 	"only successes within the retention are recorded": func(t *testing.T, newSite func() *site) {
 		s, failure := newSite(), success("ann", london, time.Hour)
 		sent := failure
-		failure.Succeeded, sent.Method = false, "reset"
+		failure.Succeeded, sent.Interim = false, true
 		got := s.fill(success("ann", london, 91*24*time.Hour), failure, sent, success("a\x00n", london, time.Hour),
 			success("ann", london, -time.Hour))
 		assert.ErrorContains(t, got.FirstRefused.Err, "control character")
-		assert.Equal(t, backfill.Summary{Failed: 1, OwnMethod: 1, Expired: 1, Future: 1, Refused: 1, FirstRefused: got.FirstRefused}, got)
+		assert.Equal(t, backfill.Summary{Failed: 1, Interim: 1, Expired: 1, Future: 1, Refused: 1, FirstRefused: got.FirstRefused}, got)
 		assert.Empty(t, s.keys)
 		assert.Zero(t, s.writes)
 	},

@@ -95,6 +95,37 @@ func config(history adaptauth.HistoryStore) adaptauth.Config {
 	return adaptauth.Config{Policy: policy, Geo: fake.DefaultPlaces(), History: history, UserDomains: []string{"CORP"}}
 }
 
+func watching(history adaptauth.HistoryStore) adaptauth.Config {
+	cfg := config(history)
+	cfg.Policy.Rules = []adaptauth.Rule{
+		{Name: "botnet", When: adaptauth.All(adaptauth.UnderAttack(), adaptauth.Stranger()), Then: adaptauth.Captcha},
+	}
+	return cfg
+}
+
+// untilAlarm has a botnet fail until it meets a CAPTCHA, and returns the evidence for each of its attempts.
+func (s *site) untilAlarm(start time.Time) (evidence [][]string) {
+	ev, err := adaptauth.New(watching(s.store))
+	require.NoError(s, err)
+	for i := range 250 {
+		req := adaptauth.Request{
+			UserID: fmt.Sprint("victim", i), IP: netip.AddrFrom4([4]byte{100, 2, byte(i), 1}),
+			Time: start.Add(time.Duration(i) * 2 * time.Second),
+		}
+		x, err := ev.Explain(s.Context(), req)
+		require.NoError(s, err)
+		evidence = append(evidence, x.Rules[0].Evidence)
+		d, err := ev.Begin(s.Context(), req)
+		require.NoError(s, err)
+		if d.NeedsCaptcha() {
+			return evidence
+		}
+		require.NoError(s, ev.RecordFailure(s.Context(), req))
+	}
+	require.Fail(s, "the botnet was not noticed")
+	return nil
+}
+
 func (s *site) try(logins []replay.Login) (backfill.Summary, error) {
 	return backfill.Run(s.Context(), slices.Values(logins), backfill.Config{Base: config(s)})
 }
