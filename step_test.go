@@ -414,3 +414,14 @@ func TestOneIPv6SubscriberTakesOnePlaceInTheHistory(t *testing.T) {
 	assert.Equal(t, []Access{{IP: fake.Address("2001:db8::1").IP(), Time: noon}, {IP: fake.Oslo.IP(), Time: noon.Add(-day)}},
 		mustActivity(t, ev, "ann").Addresses)
 }
+
+func TestAFailureRecordedElsewhereLeavesTheStepsPlace(t *testing.T) {
+	ev, req := lockOut(t, guessing), login("ann", fake.Oslo, 0)
+	_, err := ev.Begin(t.Context(), req)
+	require.NoError(t, err)
+	mustTry(t, ev, login("ann", fake.Oslo, time.Second), Step{Check: func(ctx context.Context) (bool, error) {
+		return false, ev.RecordFailure(ctx, req)
+	}})
+	assert.Equal(t, map[StepOutcome]int{StepWrong: 8, StepRefused: 2},
+		outcomes(t, ev, 10, login("ann", fake.Oslo, 2*time.Second), wrongAnswer))
+}

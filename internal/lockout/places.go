@@ -44,6 +44,9 @@ func (b *Book) claims(j Judge, holdFor time.Duration) (claims []claim) {
 		pool := b.ownPool()
 		kept, _ := b.limits.kept(Failures)
 		name := pool.NewName(layout.Held, b.attempt.IP)
+		if holdFor == HoldLong { // it is freed by name, so a caller who frees one by address must not take it
+			name = layout.Unique(layout.Unique(pool.Prefix(layout.Held)))
+		}
 		detail := b.failureDetail(false)
 		addClaim(Failures, b.add(b.key(layout.Failures), pool.Prefix(layout.Held), kept, name, detail, holdFor), string(pool[:]))
 	}
