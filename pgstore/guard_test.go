@@ -19,6 +19,10 @@ func testParallelLogins(t *testing.T, url string) {
 	storetest.CheckParallelLogins(t, open(t, url, pgstore.Config{}), open(t, url, pgstore.Config{}))
 }
 
+func testSkewedClocks(t *testing.T, url string) {
+	storetest.CheckSkewedClocks(t, open(t, url, pgstore.Config{}), open(t, url, pgstore.Config{}))
+}
+
 func testTripsOfLogins(t *testing.T, url string) {
 	relay, relayed := testkit.Through(t, url)
 	storetest.CheckTrips(t, relay, open(t, relayed, pgstore.Config{Realm: "a"}), open(t, relayed, pgstore.Config{Realm: "b"}))

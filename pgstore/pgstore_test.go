@@ -49,6 +49,7 @@ func TestOnOneServer(t *testing.T) {
 		"a burst":                      testBurst,
 		"unlocking elsewhere":          testUnlockingElsewhere,
 		"parallel logins":              testParallelLogins,
+		"skewed clocks":                testSkewedClocks,
 		"round trips of whole logins":  testTripsOfLogins,
 		"round trips":                  testRoundTrips,
 		"joint calls":                  testJointCalls,

@@ -18,6 +18,7 @@ func TestThroughTheGuard(t *testing.T) {
 	t.Run("a burst", func(t *testing.T) { storetest.CheckBurst(t, in("a")) })
 	t.Run("unlocking elsewhere", func(t *testing.T) { storetest.CheckUnlockingElsewhere(t, in("b"), in("b")) })
 	t.Run("parallel logins", func(t *testing.T) { storetest.CheckParallelLogins(t, in("c"), in("c")) })
+	t.Run("skewed clocks", func(t *testing.T) { storetest.CheckSkewedClocks(t, in("f"), in("f")) })
 	t.Run("round trips", func(t *testing.T) {
 		relay, relayed := testkit.Through(t, url)
 		storetest.CheckTrips(t, relay, open(t, relayed, redisstore.Config{Realm: "d"}), open(t, relayed, redisstore.Config{Realm: "e"}))

@@ -81,7 +81,7 @@ func Guesser(user string, n int) *Browser {
 // then another to a replica that has yet to learn that the name is locked.
 func CheckBurst(t *testing.T, store serverStore) {
 	t.Helper()
-	const burst, honest = 1000, 4
+	const burst, honest = 30_000, 4
 	var browsers []*Browser
 	for n := range honest {
 		browsers = append(browsers, NewSite(t, store).Remember(t, At(fmt.Sprint("user", n), n)))
@@ -137,6 +137,39 @@ func CheckParallelLogins(t *testing.T, one, other adaptauth.HistoryStore) {
 			assert.True(t, reply.IsSound(want), "%+v", reply)
 			return reply
 		})
+	}
+}
+
+// CheckSkewedClocks has one replica's checks under way while guesses reach another,
+// whose clock is ahead or behind. To a replica, a slow check is the same as a clock that is ahead.
+func CheckSkewedClocks(t *testing.T, one, other adaptauth.HistoryStore) {
+	t.Helper()
+	for _, skew := range []time.Duration{45 * time.Second, -45 * time.Second, 4 * time.Minute} {
+		user, site := fmt.Sprint("victim", skew), NewSite(t, one)
+		skewed := newSite(t, other, func() time.Time { return time.Now().Add(skew) }, nil)
+		var begun, ended sync.WaitGroup
+		finish := make(chan struct{})
+		const slow = Limit - 2
+		for n := range slow {
+			begun.Add(1)
+			ended.Go(func() {
+				b, hasBegun := Guesser(user, n), sync.OnceFunc(begun.Done)
+				defer hasBegun()
+				b.duringCheck = func() {
+					hasBegun()
+					<-finish
+				}
+				assert.True(t, site.Password(b, Wrong).WasChecked)
+			})
+		}
+		begun.Wait()
+		checked := atOnce(2*Limit, func(n int) *Reply { return skewed.Password(Guesser(user, Limit+n), Wrong) })
+		close(finish)
+		ended.Wait()
+		assert.Equal(t, Limit, slow+checked, "at a skew of %v", skew)
+		for _, s := range []*Site{site, skewed} {
+			Expect(t, adaptauth.StepRefused, s.Password(Guesser(user, 0), Right))
+		}
 	}
 }
 

@@ -32,8 +32,13 @@ type Site struct {
 // NewSite returns a replica with counts of its own. Any further rules come after those that lock out.
 func NewSite(t testing.TB, store adaptauth.HistoryStore, more ...adaptauth.Rule) *Site {
 	t.Helper()
+	return newSite(t, store, time.Now, more)
+}
+
+func newSite(t testing.TB, store adaptauth.HistoryStore, clock func() time.Time, more []adaptauth.Rule) *Site {
+	t.Helper()
 	const day = 24 * time.Hour
-	ev, err := adaptauth.New(adaptauth.Config{History: store, Geo: fake.DefaultPlaces(), Policy: adaptauth.Policy{
+	ev, err := adaptauth.New(adaptauth.Config{History: store, Now: clock, Geo: fake.DefaultPlaces(), Policy: adaptauth.Policy{
 		Workflow: adaptauth.WorkflowUsernameAndPasswordSecondFactor,
 		Rules: slices.Concat([]adaptauth.Rule{
 			{When: adaptauth.Failures{AtLeast: Limit, Within: 15 * time.Minute}, Then: adaptauth.HardStop},
@@ -52,6 +57,8 @@ type Browser struct {
 	User  string
 	IP    netip.Addr
 	Token string
+
+	duringCheck func() // if not nil
 }
 
 // At returns a browser with no cookie, at an address that no other n shares.
@@ -118,6 +125,9 @@ func (s *Site) try(b *Browser, a Answer, step httplogin.Step) *Reply {
 	step.UserID = b.User
 	step.Check = func(context.Context) (bool, error) {
 		reply.WasChecked = true
+		if b.duringCheck != nil {
+			b.duringCheck()
+		}
 		return bool(a), nil
 	}
 	reply.Result, _ = s.guard.Try(w, r, step) // the outcome says it
