@@ -43,8 +43,12 @@ func Example_reportOnly() {
 	}
 	laptop.IP = netip.MustParseAddr("198.51.100.200") // from London to Sydney
 	d, err := ev.Evaluate(ctx, laptop)
-	fmt.Println(d.Rule, d.Reported, err)
-	// Output: remembered [travel] <nil>
+	fmt.Println(d.Status, d.Reported, err)
+	d, err = ev.Evaluate(ctx, adaptauth.Request{UserID: "ann", IP: laptop.IP})
+	fmt.Println(d.Status, d.Reported, err)
+	// Output:
+	// SkipTwoFactor [] <nil>
+	// Continue [travel] <nil>
 }
 
 func Example_replicas() {

@@ -55,10 +55,10 @@ func (b *browser) submit(form string) string {
 	return said
 }
 
-func (b *browser) password(page, user, password string) string {
+func (b *browser) password(page, user string) string {
 	b.t.Helper()
 	b.do(chromedp.Navigate(page), chromedp.SendKeys(chromedp.CSS("[name=user]"), user),
-		chromedp.SendKeys(chromedp.CSS("[name=password]"), password))
+		chromedp.SendKeys(chromedp.CSS("[name=password]"), demoPassword))
 	return b.submit("#login")
 }
 
@@ -81,7 +81,7 @@ func TestAPageOnAnotherSite(t *testing.T) {
 	b := newBrowser(t)
 
 	t.Log("Ann gives a code, and has the browser remembered.")
-	require.Equal(t, "A second factor is needed.", b.password(allowed, "ann", demoPassword))
+	require.Equal(t, "A second factor is needed.", b.password(allowed, "ann"))
 	b.do(chromedp.SendKeys(chromedp.CSS("[name=code]"), s.text()), chromedp.Click(chromedp.CSS("[name=remember]")))
 	require.Equal(t, "Signed in as ann.", b.submit("#code"))
 
@@ -90,7 +90,7 @@ func TestAPageOnAnotherSite(t *testing.T) {
 	for i := range 10 {
 		guesser.password("ann", fmt.Sprint("guess", i))
 	}
-	assert.Equal(t, "Signed in as ann.", b.password(allowed, "ann", demoPassword))
+	assert.Equal(t, "Signed in as ann.", b.password(allowed, "ann"))
 	assert.Empty(t, s.texts)
 
 	t.Log("Without the token, the browser is locked out with him.")
@@ -99,6 +99,6 @@ func TestAPageOnAnotherSite(t *testing.T) {
 	assert.Contains(t, b.password(allowed, "ann", demoPassword), "Too many failed attempts.")
 
 	t.Log("A page on any other origin gets no password checked.")
-	assert.Equal(t, "The service cannot be reached.", b.password(notAllowed, "bob", demoPassword))
+	assert.Equal(t, "The service cannot be reached.", b.password(notAllowed, "bob"))
 	assert.Empty(t, s.texts)
 }

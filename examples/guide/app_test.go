@@ -86,6 +86,9 @@ func (*app) exchangeCode(r *http.Request) (string, error) {
 func (a *app) deliver(adaptauth.Method, string) { a.delivered++ }
 
 func (a *app) setPasswordAndSpendLink(user string, r *http.Request) error {
+	if r.PostFormValue("password") == "" {
+		return errors.New("the password could not be set")
+	}
 	a.passwords[user] = r.PostFormValue("password")
 	return nil
 }
@@ -158,8 +161,8 @@ func (c *client) guess(path, user string, times int) {
 	}
 }
 
-func (a *app) activity(t *testing.T, user string) adaptauth.Activity {
-	activity, err := a.ev.Activity(t.Context(), user)
+func (a *app) annsActivity(t *testing.T) adaptauth.Activity {
+	activity, err := a.ev.Activity(t.Context(), "ann")
 	require.NoError(t, err)
 	return activity
 }

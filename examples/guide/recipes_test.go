@@ -42,7 +42,7 @@ func TestProvider(t *testing.T) {
 	assert.Equal(t, wrong, browser.post("/provider", "state=other&code=good"))
 	assert.Contains(t, browser.post("/provider", "code=unreachable"), "not possible just now")
 	assert.Equal(t, welcome, browser.post("/provider", "state=s%26t&code=good"))
-	activity := a.activity(t, "ann")
+	activity := a.annsActivity(t)
 	assert.Len(t, activity.Devices, 1)
 	assert.Equal(t, adaptauth.MethodProvider, activity.Logins[0].Method)
 	assert.True(t, activity.Logins[0].KnownDevice)
@@ -73,13 +73,15 @@ func TestResetWhileABotGuesses(t *testing.T) {
 	a := newApp(t, "recipes.yaml", nil)
 	thief, owner, bot := a.client("192.0.2.66"), a.client(away), a.client(botIP)
 	require.Equal(t, welcome, thief.post("/login", annsPassword))
-	stolen := a.activity(t, "ann").Devices[0].ID
+	stolen := a.annsActivity(t).Devices[0].ID
 	bot.guess("/login", "ann", 10)
 	require.Equal(t, locked, owner.post("/login", annsPassword))
 
 	assert.Equal(t, wrong, bot.post("/reset", "user=ann&link=guess&password=mine"))
+	assert.Contains(t, owner.post("/reset", "user=ann&link=for-ann"), "not possible just now")
+	require.Equal(t, locked, owner.post("/login", annsPassword), "a reset that fails unlocks nothing")
 	assert.Equal(t, welcome, owner.post("/reset", "user=ann&link=for-ann&password=fresh"))
-	devices := a.activity(t, "ann").Devices
+	devices := a.annsActivity(t).Devices
 	require.Len(t, devices, 1)
 	assert.NotEqual(t, stolen, devices[0].ID)
 
@@ -110,8 +112,8 @@ func TestConfirming(t *testing.T) {
 	a := newApp(t, "recipes.yaml", nil)
 	c := a.client(home)
 	assert.Equal(t, done, c.post("/payout", "user=ann&code=246810"))
-	assert.Empty(t, a.activity(t, "ann").Logins)
-	assert.Empty(t, a.activity(t, "ann").Devices)
+	assert.Empty(t, a.annsActivity(t).Logins)
+	assert.Empty(t, a.annsActivity(t).Devices)
 	for range 10 {
 		assert.Equal(t, wrong, c.post("/payout", "user=ann&code=000000"))
 	}
