@@ -96,7 +96,7 @@ func TestAPageOnAnotherSite(t *testing.T) {
 	t.Log("Without the token, the browser is locked out with him.")
 	_, err := chromedp.Run(b.ctx, chromedp.Evaluate[string]("String(localStorage.clear())"))
 	require.NoError(t, err)
-	assert.Contains(t, b.password(allowed, "ann", demoPassword), "Too many failed attempts.")
+	assert.Contains(t, b.password(allowed, "ann"), "Too many failed attempts.")
 
 	t.Log("A page on any other origin gets no password checked.")
 	assert.Equal(t, "The service cannot be reached.", b.password(notAllowed, "bob"))
