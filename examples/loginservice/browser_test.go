@@ -16,17 +16,17 @@ import (
 // The stories share one Chromium, which is slow to start.
 func TestInABrowser(t *testing.T) {
 	chromium := startChromium(t)
-	t.Run("password", func(t *testing.T) { passwordStory(t, chromium) })
-	t.Run("passkey", func(t *testing.T) { passkeyStory(t, chromium) })
-	t.Run("reset", func(t *testing.T) { resetStory(t, chromium) })
-	t.Run("botnet", func(t *testing.T) { botnetStory(t, chromium) })
+	t.Run("password", func(t *testing.T) { passwordStory(chromium, t) })
+	t.Run("passkey", func(t *testing.T) { passkeyStory(chromium, t) })
+	t.Run("reset", func(t *testing.T) { resetStory(chromium, t) })
+	t.Run("botnet", func(t *testing.T) { botnetStory(chromium, t) })
 	// Over HTTPS the cookies have the __Host- prefix, and a browser drops such a cookie if any attribute is amiss.
 	for _, scheme := range []string{"http", "https"} {
-		t.Run("provider over "+scheme, func(t *testing.T) { providerStory(t, chromium, scheme) })
+		t.Run("provider over "+scheme, func(t *testing.T) { providerStory(chromium, t, scheme) })
 	}
 }
 
-func passwordStory(t *testing.T, chromium context.Context) {
+func passwordStory(chromium context.Context, t *testing.T) {
 	s := newSite(t)
 	laptop := s.browser(chromium)
 
@@ -99,7 +99,7 @@ func passwordStory(t *testing.T, chromium context.Context) {
 	assert.Equal(t, "Enter your code", laptop.text("h1"))
 }
 
-func passkeyStory(t *testing.T, chromium context.Context) {
+func passkeyStory(chromium context.Context, t *testing.T) {
 	s := newSite(t)
 	laptop := s.browser(chromium)
 	authenticator := laptop.addAuthenticator()
@@ -154,7 +154,7 @@ func passkeyStory(t *testing.T, chromium context.Context) {
 	assert.Equal(t, "Those details are not right.", laptop.text("[role=alert]"))
 }
 
-func providerStory(t *testing.T, chromium context.Context, scheme string) {
+func providerStory(chromium context.Context, t *testing.T, scheme string) {
 	s := newSiteOver(t, scheme)
 	laptop := s.browser(chromium)
 	continueAs := func(user string) {
@@ -196,7 +196,7 @@ func providerStory(t *testing.T, chromium context.Context, scheme string) {
 	assert.Contains(t, laptop.text("[role=alert]"), "The provider did not sign you in.")
 }
 
-func resetStory(t *testing.T, chromium context.Context) {
+func resetStory(chromium context.Context, t *testing.T) {
 	const newPassword = "a new password"
 	s := newSite(t)
 	phone, bot := s.browser(chromium), s.visitor("Sydney")
@@ -253,7 +253,7 @@ func resetStory(t *testing.T, chromium context.Context) {
 	assert.Equal(t, "Security", phone.text("h1"))
 }
 
-func botnetStory(t *testing.T, chromium context.Context) {
+func botnetStory(chromium context.Context, t *testing.T) {
 	s := newSite(t)
 	laptop, private := s.browser(chromium), s.browser(chromium)
 	laptop.password("ann", demoPassword)

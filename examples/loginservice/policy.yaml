@@ -27,6 +27,7 @@ rules:
     when: {method: [send-reset], attempts: {at_least: 30, within: 1h, per: address}}
     then: hard_stop
 
+  # Like failures, attempts count by pool: all strangers share one, and each known device has its own.
   - name: told of a lock-out today
     when: {method: [tell-of-passwords, tell-of-codes], attempts: {at_least: 1, within: 24h}}
     then: hard_stop

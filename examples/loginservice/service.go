@@ -21,6 +21,7 @@ type config struct {
 	origin     string // such as "https://login.example.com"
 	geo        adaptauth.GeoResolver
 	history    adaptauth.HistoryStore // nil means in memory
+	guessKey   []byte                 // a secret that replicas share; nil means a random one
 	proxies    httplogin.Proxies
 	provider   providerConfig
 	logger     *slog.Logger
@@ -79,7 +80,8 @@ func newEvaluator(cfg config) (*adaptauth.Evaluator, error) {
 		return nil, err
 	}
 	ev, err := adaptauth.New(adaptauth.Config{
-		Policy: policy, Geo: cfg.geo, History: cfg.history, Now: cfg.now, Observer: adaptauth.AuditLog(cfg.logger),
+		Policy: policy, Geo: cfg.geo, History: cfg.history, GuessKey: cfg.guessKey, Now: cfg.now,
+		Observer: adaptauth.AuditLog(cfg.logger),
 	})
 	if err != nil {
 		return nil, err

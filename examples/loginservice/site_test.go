@@ -37,6 +37,7 @@ func newSiteOver(t *testing.T, scheme string) *site {
 	var err error
 	s.demo, err = newDemo(t.Context(), config{
 		origin: s.url, logger: slog.New(slog.DiscardHandler), now: s.clock.Now, bcryptCost: bcrypt.MinCost,
+		guessKey: []byte("under a random key, two guesses would sometimes count as one"),
 	})
 	require.NoError(t, err)
 	t.Cleanup(s.close)

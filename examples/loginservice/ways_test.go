@@ -110,10 +110,10 @@ func TestResetMailsAtAnOffice(t *testing.T) {
 	assert.Equal(t, http.StatusBadRequest, desk.post("/forgot", "user=+").status)
 }
 
-// askForReset returns the form of a reset, less its code.
-func (v *visitor) askForReset(user string) string {
-	v.post("/forgot", "user="+user)
-	link, err := url.Parse(v.sent(user, "Choose a new password")[0].Link)
+// askForReset returns the form of Ann's reset, less its code.
+func (v *visitor) askForReset() string {
+	v.post("/forgot", "user=ann")
+	link, err := url.Parse(v.sent("ann", "Choose a new password")[0].Link)
 	require.NoError(v.t, err)
 	return link.RawQuery + "&password=a+new+password&code="
 }
@@ -126,7 +126,7 @@ func TestAResetThrowsOutAThief(t *testing.T) {
 	for range 5 {
 		guesser.post("/code", "code=guess")
 	}
-	spare, form := owner.askForReset("ann"), owner.askForReset("ann")
+	spare, form := owner.askForReset(), owner.askForReset()
 	s.clock.Advance(time.Minute)
 	require.Equal(t, "/", owner.post("/reset", form+s.phone("ann", 0)).path)
 
@@ -143,13 +143,13 @@ func TestAResetThrowsOutAThief(t *testing.T) {
 func TestAMailboxIsNotEnough(t *testing.T) {
 	s := newSite(t)
 	thief := s.visitor("Sydney")
-	form := thief.askForReset("ann")
+	form := thief.askForReset()
 	tooShort := strings.Replace(form, "a+new+password", "short", 1)
 	assert.Equal(t, http.StatusBadRequest, thief.post("/reset", tooShort+s.phone("ann", 0)).status)
 	for range 5 {
 		require.Equal(t, http.StatusUnauthorized, thief.post("/reset", form+"guess").status)
 	}
-	assert.Equal(t, http.StatusTooManyRequests, thief.post("/reset", thief.askForReset("ann")+s.phone("ann", 0)).status)
+	assert.Equal(t, http.StatusTooManyRequests, thief.post("/reset", thief.askForReset()+s.phone("ann", 0)).status)
 	assert.True(t, s.accounts.checkPassword("ann", demoPassword))
 
 	s.clock.Advance(linkLifetime)
@@ -214,4 +214,15 @@ func TestACaptchaIsGoodOnce(t *testing.T) {
 	digits = s.solution(id)
 	s.clock.Advance(10 * time.Minute)
 	assert.Equal(t, http.StatusForbidden, answer(id, digits).status)
+}
+
+func TestTheAlarmLastsForHoursAsThePanelSays(t *testing.T) {
+	s := newSite(t)
+	v := s.visitor("Lisbon")
+	v.post("/demo/botnet", "")
+	s.botnet.waves.Wait()
+	s.clock.Advance(2 * time.Hour)
+	assert.Equal(t, http.StatusForbidden, v.password("ann", demoPassword).status)
+	s.clock.Advance(24 * time.Hour)
+	assert.Equal(t, "/code", v.password("ann", demoPassword).path)
 }
