@@ -110,15 +110,16 @@ func (b *Book) PrepareSuccess(s Success, retention time.Duration, habits []ledge
 	if known := b.deviceMember(b.device, layout.Known); known != nil && known.Count == 1 && known.Time.Equal(b.now) && b.place == "" {
 		login.KnownDevice = false // this very login is being recorded again
 	}
-	ops := append(make([]ledger.Op, 0, 16), b.add(b.key(layout.Logins), "", keptLogins, login.Name(b.now), login.Detail(), retention))
+	listed := []ledger.Op{b.add(b.key(layout.Logins), "", keptLogins, login.Name(b.now), login.Detail(), retention)}
+	var device []ledger.Op
 	if login.Device != (layout.Device{}) {
-		ops = append(ops, b.rememberDevice(login.Login, s.Trust, max(retention, b.limits.LongestTrust))...)
+		device = b.rememberDevice(login.Login, s.Trust, max(retention, b.limits.LongestTrust))
 	}
-	ops = append(ops, habits...)
-	for i := range ops {
+	ops := slices.Concat(listed, device, habits, forgiven, b.clearMentions()) // operations are large, so none is spare
+	for i := range len(listed) + len(device) + len(habits) {
 		ops[i].Keep = ops[i].Kind == ledger.Add
 	}
-	return append(append(ops, forgiven...), b.clearMentions()...)
+	return ops
 }
 
 // Commit writes what [Book.PrepareSuccess] returned, through a call that may take the history's write along.
