@@ -127,18 +127,23 @@ func TestBothReportsShowAnAttack(t *testing.T) {
 // BenchmarkUnderAttack reads and replays one log by two policies that differ in that condition alone.
 func BenchmarkUnderAttack(b *testing.B) {
 	text := attackedLog(200_000)
-	timeOf := func(when adaptauth.Condition) time.Duration {
-		start := time.Now()
-		log, err := replay.Read(strings.NewReader(text), replay.Format{})
-		require.NoError(b, err)
-		_, err = replay.Run(b.Context(), log, replay.Config{Base: adaptauth.Config{Policy: shopPolicy(when)}})
-		require.NoError(b, err)
-		return time.Since(start)
+	for _, c := range []struct{ name, leftOut string }{{"users tied by their addresses", ""}, {"users apart", "texts"}} {
+		b.Run(c.name, func(b *testing.B) {
+			timeOf := func(when adaptauth.Condition) time.Duration {
+				policy, start := shopPolicy(when), time.Now()
+				policy.Rules = slices.DeleteFunc(policy.Rules, func(r adaptauth.Rule) bool { return r.Name == c.leftOut })
+				log, err := replay.Read(strings.NewReader(text), replay.Format{})
+				require.NoError(b, err)
+				_, err = replay.Run(b.Context(), log, replay.Config{Base: adaptauth.Config{Policy: policy}})
+				require.NoError(b, err)
+				return time.Since(start)
+			}
+			var with, without time.Duration
+			for b.Loop() {
+				with += timeOf(adaptauth.UnderAttack())
+				without += timeOf(adaptauth.NoHistory())
+			}
+			b.ReportMetric(float64(with)/float64(without), "with/without")
+		})
 	}
-	var with, without time.Duration
-	for b.Loop() {
-		with += timeOf(adaptauth.UnderAttack())
-		without += timeOf(adaptauth.NoHistory())
-	}
-	b.ReportMetric(float64(with)/float64(without), "with/without")
 }

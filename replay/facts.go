@@ -3,7 +3,9 @@ package replay
 import (
 	"fmt"
 	"math"
+	"regexp"
 	"strconv"
+	"strings"
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/safetext"
@@ -39,7 +41,7 @@ func addFact(all *adaptauth.Facts, fact provider.Fact, wanted adaptauth.FactType
 	name, isCell := adaptauth.FactName(fact.Name), fact.Type == provider.AnyFact
 	switch wanted {
 	case adaptauth.FactNumber:
-		number, err := strconv.ParseFloat(fact.Text, 64)
+		number, err := parseNumber(fact.Text)
 		setFact(&all.Numbers, name, number)
 		return (isCell || fact.Type == provider.NumberFact) && err == nil && !math.IsInf(number, 0) && !math.IsNaN(number)
 	case adaptauth.FactBoolean:
@@ -50,6 +52,23 @@ func addFact(all *adaptauth.Facts, fact provider.Fact, wanted adaptauth.FactType
 		setFact(&all.Texts, name, fact.Text)
 		return isCell || fact.Type == provider.TextFact
 	}
+}
+
+var (
+	groupedNumber = regexp.MustCompile(`^[-+]?\d{1,3}((,\d{3})+\.\d+|(,\d{3}){2,})$`)
+	decimalComma  = regexp.MustCompile(`^[-+]?(0,\d+|\d+,(\d{1,2}|\d{4,}))$`)
+)
+
+// parseNumber takes a spreadsheet's commas too, where they can mean only one thing: 1,280 is refused.
+func parseNumber(text string) (float64, error) {
+	switch {
+	case !strings.Contains(text, ","):
+	case groupedNumber.MatchString(text):
+		text = strings.ReplaceAll(text, ",", "")
+	case decimalComma.MatchString(text):
+		text = strings.Replace(text, ",", ".", 1)
+	}
+	return strconv.ParseFloat(text, 64)
 }
 
 func setFact[V float64 | bool | string](facts *map[adaptauth.FactName]V, name adaptauth.FactName, value V) {

@@ -53,6 +53,12 @@ func TestRulesSeeMethodsAndFacts(t *testing.T) {
 	assert.Contains(t, report.Unreadable.String(), `line 2: the facts have "score" as the text "80", and the policy declares a number`)
 	assert.Contains(t, report.Unreadable.String(), `line 3: the facts have "plan" as 7, and the policy declares a text`)
 
+	for _, header := range []string{"Fact.Score", "Fact Score", "facts.score"} {
+		rules, report = run(tableOf(header, `"80,5"`, `"79,9"`, `"1,280.5"`, `"0,125"`, `"1,280"`))
+		assert.Equal(t, "bot,,bot,", rules, header)
+		assert.Contains(t, report.Unreadable.String(), `line 6: the facts have "score" as the text "1,280"`)
+	}
+
 	_, report = run(tableOf("fact.score,fact.plan", "1,NULL"))
 	assert.Contains(t, report.Source.String(), `the log has no fact "plan"`)
 	assert.Contains(t, report.Source.String(), "so their rules go untried: link")

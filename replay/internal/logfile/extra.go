@@ -12,6 +12,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/adaptauth/adaptauth/internal/safetext"
+	"github.com/adaptauth/adaptauth/internal/textfile"
 	"github.com/adaptauth/adaptauth/replay/internal/provider"
 )
 
@@ -24,8 +25,6 @@ const (
 
 	nameRule = "1 to 32 of a-z, 0-9, _ and -, starting with a letter"
 )
-
-const factPrefix = "fact."
 
 var (
 	// knownMethods show that a column called "method" is meant as a request's.
@@ -50,16 +49,22 @@ func (s *Summary) ForeignMethod() string {
 	return cmp.Or(s.methods.foreign, s.methods.example)
 }
 
-// A factColumn is one called "fact.NAME".
+// A factColumn is one called "fact.NAME", or as a spreadsheet or flattened JSON has that.
 type factColumn struct {
 	index int
 	name  string
 }
 
 func factColumns(names []string) (found []factColumn) {
+	prefixes := []string{"fact.", "fact "}
+	if textfile.Column(names, usualNames[Facts]) < 0 { // otherwise, these are the keys within it
+		prefixes = append(prefixes, "facts.")
+	}
 	for i, name := range names {
-		if len(name) > len(factPrefix) && strings.EqualFold(name[:len(factPrefix)], factPrefix) {
-			found = append(found, factColumn{i, strings.ToLower(name[len(factPrefix):])})
+		for _, prefix := range prefixes {
+			if len(name) > len(prefix) && strings.EqualFold(name[:len(prefix)], prefix) {
+				found = append(found, factColumn{i, strings.Join(strings.Fields(strings.ToLower(name[len(prefix):])), "_")})
+			}
 		}
 	}
 	return found
