@@ -98,6 +98,9 @@ func newSetup(cfg Config) (*setup, error) {
 	_, isImmediate := s.ledger.(lockout.Immediate)
 	s.keeper = lockout.NewKeeper(isImmediate || s.memoryLedger != nil || s.ledger == nil)
 	s.stage, _ = s.ledger.(rehearsal.Stage)
+	if s.stage != nil {
+		s.keeper.IgnoreRealClock()
+	}
 	s.joint = joint.Of[Access, LedgerOp](s.store, s.ledger)
 	return s, nil
 }

@@ -224,10 +224,17 @@ func (w *Watch) adopt(p picture) {
 
 // A ticker is due by the requests' clock, which a replay speeds up, or by the
 // real one, which goes on when a test's stands still.
-type ticker struct{ request, real time.Time }
+type ticker struct {
+	request, real time.Time
+	ignoresReal   bool
+}
+
+// IgnoreRealClock makes merges depend on the requests' times alone, so that a pause
+// changes nothing in a replay. Call it before the Watch is used.
+func (w *Watch) IgnoreRealClock() { w.reads.ignoresReal, w.writes.ignoresReal = true, true }
 
 func (t *ticker) isDue(now time.Time) bool {
-	return now.Sub(t.request).Abs() >= mergeEvery || time.Since(t.real) >= mergeEvery
+	return now.Sub(t.request).Abs() >= mergeEvery || !t.ignoresReal && time.Since(t.real) >= mergeEvery
 }
 
 func (t *ticker) tick(now time.Time) { t.request, t.real = now, time.Now() }

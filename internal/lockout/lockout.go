@@ -105,4 +105,7 @@ func NewKeeper(isImmediate bool) *Keeper {
 	return &Keeper{standby: standby.New()}
 }
 
+// IgnoreRealClock is for a replay. Call it before the Keeper is used.
+func (k *Keeper) IgnoreRealClock() { k.watch.IgnoreRealClock() }
+
 func (k *Keeper) isShielded() bool { return k.standby != nil }
