@@ -36,19 +36,27 @@ type Watch struct {
 	reads, writes ticker
 }
 
-// Note counts a sign, once an hour for each user and a few times for each address.
-// It reports whether it did.
-func (w *Watch) Note(now time.Time, sign Sign, user, address Digest) bool {
+// Note counts a sign, and reports whether it did. A user counts once and an address a
+// few times: in an hour on the short scales, and in a day on the long ones. isRepeat
+// says that the caller knows them to have counted today, perhaps on another replica.
+func (w *Watch) Note(now time.Time, sign Sign, user, address Digest, isRepeat bool) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.counted == nil {
 		w.counted = new(repeats)
 	}
-	if !w.counted.admit(now, sign, user, 1) || !w.counted.admit(now, sign, address, PerAddress) {
+	isNewWithin := func(period time.Duration) bool {
+		return w.counted.admit(now, period, sign, user, 1) && w.counted.admit(now, period, sign, address, PerAddress)
+	}
+	if !isNewWithin(time.Hour) {
 		return false
 	}
+	upToScale := hourly
+	if !isRepeat && isNewWithin(day) {
+		upToScale = longest
+	}
 	w.allowForWrongClock(now)
-	w.own.note(now, sign)
+	w.own.note(now, sign, upToScale)
 	w.unsent = true
 	return true
 }
@@ -78,7 +86,7 @@ func (w *Watch) State(now time.Time) (State, error) {
 	p := w.picture(now)
 	scale, isOn := p.judge()
 	if !isOn {
-		scale = 1
+		scale = hourly
 	}
 	r := p.read(scale)
 	s := State{UnderAttack: isOn, Failures: r.failures, Usual: r.usualFailures, Within: scales[scale].span}

@@ -42,8 +42,8 @@ type picture struct {
 
 // A reading is the picture on one scale.
 type reading struct {
-	failures, successes           float64
-	usualFailures, usualSuccesses float64
+	failures, usualFailures   float64
+	successes, extraSuccesses float64 // the second, beyond what is usual
 }
 
 func (p *picture) hours(scale int) float64 {
@@ -59,42 +59,56 @@ func (p *picture) unrecovered(scale int) float64 {
 	return max(p.of[scale][Failed]-p.of[scale][Recovered], 0)
 }
 
+// people is how many of those who were turned back are known to be no bots. Where
+// hardly anybody solves a CAPTCHA, the site shows none, and the usual arrivals must do.
+func (p *picture) people(scale int) float64 {
+	solved, usual := p.of[scale][Solved], p.arrivals*p.hours(scale)
+	if solved < usual/4 {
+		return usual
+	}
+	return solved
+}
+
 func (p *picture) read(scale int) reading {
 	signs, hours := &p.of[scale], p.hours(scale)
-	// A bot that is turned back counts as the failure that it would have been.
-	// People are turned back too. Where nobody solves a CAPTCHA, because the site
-	// shows none, they must not keep the alarm on for ever.
-	people := signs[Solved]
-	if usual := p.arrivals * hours; people < usual/4 {
-		people = 1.5 * usual
-	}
+	// A bot that is turned back counts as the failure that it would have been. People
+	// must not keep the alarm on for ever, and a quarter of them may give up at a CAPTCHA.
+	bots := max(signs[TurnedBack]-p.people(scale)*4/3, 0)
 	return reading{
-		failures: p.unrecovered(scale) + max(signs[TurnedBack]-people, 0), successes: signs[Succeeded],
-		usualFailures: p.failures * hours, usualSuccesses: p.successes * hours,
+		failures: p.unrecovered(scale) + bots, usualFailures: p.failures * hours,
+		successes: signs[Succeeded], extraSuccesses: max(signs[Succeeded]-p.successes*hours, 0),
 	}
 }
 
-// starts reports whether one scale shows an attack. Three times the usual failures
-// allow for the busy hours. Successes excuse more, since a mailing that wakes
-// dormant users brings both. Over a whole day, only unusual successes excuse much.
+// starts reports whether one scale shows an attack. Each extra success excuses two
+// failures, since a mailing that wakes dormant users brings both. The root allows for chance.
 func (p *picture) starts(scale int) bool {
-	r := p.read(scale)
-	excused := 2 * r.successes
-	if scale == longest {
-		excused = max(r.successes/2, 2*(r.successes-r.usualSuccesses))
-	}
-	bar := 3*r.usualFailures + excused
-	return r.failures >= bar+3*math.Sqrt(bar)+scales[scale].least
+	r, s := p.read(scale), &scales[scale]
+	bar := s.timesUsual*r.usualFailures + max(s.perSuccess*r.successes, 2*r.extraSuccesses)
+	return r.failures >= bar+2*math.Sqrt(bar)+s.least
 }
-
-// watched returns the scale on which an attack must die down. It is the attack's
-// own, so that a fast one ends soon, and a slow one not between two attempts.
-func (a *alarm) watched() int { return max(a.fastest, 1) }
 
 // goesOn has a far lower bar than starts, since each new start lets some guesses through.
+// It goes by the attack's own scale, so that a fast one ends soon, and a slow one not
+// between two attempts.
 func (p *picture) goesOn() bool {
-	r := p.read(p.watched())
-	return r.failures >= 1.5*r.usualFailures+r.successes/2+scales[p.watched()].least/4
+	const timesUsual = 1.5
+	scale, perSuccess := max(p.fastest, hourly), 1.0
+	if p.successes > 0 {
+		perSuccess = min(timesUsual*p.failures/p.successes, 1)
+	}
+	r := p.read(scale)
+	if r.failures >= timesUsual*r.usualFailures+perSuccess*r.extraSuccesses+scales[scale].least/4 {
+		return true
+	}
+	// The busy hours can drown an attack that was plain at night, though it has not let up.
+	return p.starts(longest) && p.pace(scale) > p.pace(longest)/4
+}
+
+// pace is how many more strangers than usual fail or are turned back in an hour.
+func (p *picture) pace(scale int) float64 {
+	signs := &p.of[scale]
+	return (p.unrecovered(scale)+signs[TurnedBack]-p.people(scale))/scales[scale].span.Hours() - p.failures
 }
 
 // judge returns whether there is an attack, and the shortest scale on which it has shown.

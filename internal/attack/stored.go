@@ -3,6 +3,7 @@ package attack
 import (
 	"encoding/binary"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/adaptauth/adaptauth/ledger"
@@ -67,7 +68,7 @@ func addEnd(a *alarm, now time.Time) ledger.Op {
 func readPicture(members []ledger.Member, replica string, now time.Time) picture {
 	p := picture{sums: sums{at: now}, now: now}
 	isSound := func(m *ledger.Member, prefix string, numbers int) bool {
-		return m.Name[:1] == prefix && m.Time.Sub(now) < farAhead && (numbers == 0 || len(m.Detail) >= 8+4*numbers)
+		return strings.HasPrefix(m.Name, prefix) && m.Time.Sub(now) < farAhead && (numbers == 0 || len(m.Detail) >= 8+4*numbers)
 	}
 	for i := range members {
 		if m := &members[i]; isSound(m, attackEnd, 0) {
@@ -83,8 +84,9 @@ func readPicture(members []ledger.Member, replica string, now time.Time) picture
 				p.add(&theirs)
 			}
 		case isSound(m, usualRates, 4) && p.began.IsZero():
+			hours := min(numberIn(m.Detail, 0), memory.Hours())
 			p.usual = usual{
-				began: timeIn(m.Detail), at: m.Time, learned: time.Duration(numberIn(m.Detail, 0) * float64(time.Hour)),
+				began: timeIn(m.Detail), at: m.Time, learned: time.Duration(hours * float64(time.Hour)),
 				failures: numberIn(m.Detail, 1), successes: numberIn(m.Detail, 2), arrivals: numberIn(m.Detail, 3),
 			}
 		case isSound(m, attackStart, 1) && m.Name[1:] == timeName(p.calmSince):

@@ -23,12 +23,22 @@ const (
 type scale struct {
 	span  time.Duration
 	least float64 // fewer failures than this are never an attack
+
+	// The shorter the span, the more a calm site's figures swing. So an attack takes
+	// more times the usual failures, and even the usual successes excuse some.
+	timesUsual, perSuccess float64
 }
 
-var scales = [...]scale{{10 * time.Minute, 15}, {time.Hour, 20}, {6 * time.Hour, 25}, {day, 35}}
+var scales = [...]scale{
+	{span: 10 * time.Minute, least: 12, timesUsual: 3, perSuccess: 1},
+	{span: time.Hour, least: 14, timesUsual: 3, perSuccess: 0.5},
+	{span: 6 * time.Hour, least: 16, timesUsual: 2.5},
+	{span: day, least: 20, timesUsual: 2},
+}
 
 const (
 	day     = 24 * time.Hour
+	hourly  = 1 // the scale of an hour
 	longest = len(scales) - 1
 )
 
@@ -64,9 +74,9 @@ func (s *sums) add(other *sums) {
 	}
 }
 
-func (s *sums) note(now time.Time, sign Sign) {
+func (s *sums) note(now time.Time, sign Sign, upToScale int) {
 	*s = s.fadedTo(now)
-	for i := range s.of {
+	for i := range upToScale + 1 {
 		s.of[i][sign]++
 	}
 }

@@ -45,7 +45,7 @@ func (b *Book) applyWith(ops []ledger.Op, merge attack.Merge) error {
 }
 
 // note counts a sign toward an attack, if a stranger gave it.
-func (b *Book) note(sign attack.Sign) bool {
+func (b *Book) note(sign attack.Sign, isRepeat bool) bool {
 	if !b.limits.watchesSite || b.attempt.UserID == "" {
 		return false
 	}
@@ -53,12 +53,12 @@ func (b *Book) note(sign attack.Sign) bool {
 		return false
 	}
 	network := b.networkKey(narrowest)
-	return b.keeper.watch.Note(b.now, sign, attack.Digest(b.user[:]), attack.Digest(network[1:]))
+	return b.keeper.watch.Note(b.now, sign, attack.Digest(b.user[:]), attack.Digest(network[1:]), isRepeat)
 }
 
 // NoteCaptcha counts an attempt that was asked for a CAPTCHA, or came with one solved.
 func (b *Book) NoteCaptcha(sign attack.Sign) {
-	if b.note(sign) && !b.keeper.isShielded() {
+	if b.note(sign, false) && !b.keeper.isShielded() {
 		_ = b.applyWith(nil, b.keeper.watch.Write(b.now)) // otherwise, the next attempt's read takes it along
 	}
 }
@@ -66,15 +66,15 @@ func (b *Book) NoteCaptcha(sign attack.Sign) {
 // noteFailure goes by the ledger too, so that a user or an address counts no more
 // often over many replicas than on one.
 func (b *Book) noteFailure() bool {
-	if !b.limits.watchesSite {
-		return false
+	return b.limits.watchesSite && !b.repeatsWithin(time.Hour) && b.note(attack.Failed, b.repeatsWithin(24*time.Hour))
+}
+
+func (b *Book) repeatsWithin(period time.Duration) bool {
+	if b.countOf(&Counter{Of: Failures, AtLeast: 1, Within: period}, b.failures, b.poolOf(Strangers)) > 0 {
+		return true
 	}
-	pool := b.poolOf(Strangers)
-	if b.countOf(&Counter{Of: Failures, AtLeast: 1, Within: time.Hour}, b.failures, pool) > 0 {
-		return false
-	}
-	users := &Counter{Of: FailedUsers, AtLeast: 1, Within: time.Hour, Width: narrowest}
-	return b.countOf(users, b.membersOf(users), layout.Pool{}) < attack.PerAddress && b.note(attack.Failed)
+	users := &Counter{Of: FailedUsers, AtLeast: 1, Within: period, Width: narrowest}
+	return b.countOf(users, b.membersOf(users), layout.Pool{}) >= attack.PerAddress
 }
 
 // noteSuccess counts an account once a day, so that an attacker's logins to his own hide nothing.
@@ -83,9 +83,9 @@ func (b *Book) noteSuccess(recovered bool) {
 		return
 	}
 	if recovered {
-		b.note(attack.Recovered)
+		b.note(attack.Recovered, false)
 	}
 	if past, err := b.sources.Past(); err == nil && b.now.Sub(past.LastLogin) > 24*time.Hour {
-		b.note(attack.Succeeded)
+		b.note(attack.Succeeded, false)
 	}
 }
