@@ -1,0 +1,191 @@
+package attack_test
+
+import (
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/redis/go-redis/v9"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/boltstore"
+	"github.com/adaptauth/adaptauth/internal/testkit"
+	"github.com/adaptauth/adaptauth/pgstore"
+	"github.com/adaptauth/adaptauth/redisstore"
+)
+
+func TestEightReplicasNoticeAsSoonAsOne(t *testing.T) {
+	for _, perSecond := range []float64{1, 5, 100} {
+		lastGuess := func(replicas int) (after time.Duration) {
+			s := newSite(t, options{replicas: replicas})
+			s.pass(2*time.Hour, s.people(20, 0.1))
+			began := s.now
+			for n := range int(50 + 10*perSecond) {
+				s.now = began.Add(time.Duration(float64(n) / perSecond * float64(time.Second)))
+				if s.try(s.stranger(), bot, wrong).Outcome == adaptauth.StepWrong {
+					after = s.now.Sub(began)
+				}
+			}
+			s.requireAlarms(1, 0)
+			return after
+		}
+		assert.LessOrEqual(t, lastGuess(8), lastGuess(1)+3*time.Second, "%v a second", perSecond)
+	}
+}
+
+func TestEveryStore(t *testing.T) {
+	for name, open := range map[string]func(t *testing.T) (adaptauth.HistoryStore, error){
+		"memory": func(*testing.T) (adaptauth.HistoryStore, error) {
+			return adaptauth.NewMemoryStore(adaptauth.HistoryLimits{})
+		},
+		"bbolt": func(t *testing.T) (adaptauth.HistoryStore, error) {
+			store, err := boltstore.Open(filepath.Join(t.TempDir(), "history.db"), boltstore.Config{})
+			t.Cleanup(func() { assert.NoError(t, store.Close()) })
+			return store, err
+		},
+		"Redis": func(t *testing.T) (adaptauth.HistoryStore, error) {
+			client := redis.NewClient(&redis.Options{Addr: testkit.Redis(t).Addr})
+			t.Cleanup(func() { assert.NoError(t, client.Close()) })
+			return redisstore.New(client, redisstore.Config{})
+		},
+		"PostgreSQL": func(t *testing.T) (adaptauth.HistoryStore, error) {
+			_, url := testkit.Postgres(t)
+			pool, err := pgxpool.New(t.Context(), url)
+			require.NoError(t, err)
+			t.Cleanup(pool.Close)
+			return pgstore.New(pool, pgstore.Config{})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			store, err := open(t)
+			require.NoError(t, err)
+			s := newSite(t, options{replicas: 8, store: store})
+			assert.InDelta(t, 15, s.botnet(1800, 3*time.Minute), 4)
+			s.requireAlarms(1, 0)
+			s.restart(2)
+			assert.Zero(t, s.botnet(1800, time.Minute), "new processes know of the attack")
+			s.pass(6*time.Hour, s.people(4, 0))
+			s.requireAlarms(1, 1)
+		})
+	}
+}
+
+func TestEachAttackStartsAndEndsOnce(t *testing.T) {
+	for seed := range uint64(4) {
+		s := newSite(t, options{replicas: 8, seed: seed})
+		people := s.people(15, 0.1)
+		s.pass(day, people)
+		for n := 1; n <= 3; n++ {
+			s.botnet(36000, 20*time.Second, people)
+			s.requireAlarms(n, n-1)
+			s.pass(8*time.Hour, people)
+			s.requireAlarms(n, n)
+		}
+	}
+}
+
+func TestANewProcessKnowsWhatIsUsual(t *testing.T) {
+	s := newSite(t, options{replicas: 2})
+	people := s.people(30, 0.6)
+	s.pass(2*day, people)
+	s.restart(2)
+	x, err := s.replicas[0].Explain(t.Context(), s.stranger())
+	require.NoError(t, err)
+	assert.Regexp(t, `and (1[5-9]|2[01]) usually fail`, x.String())
+}
+
+func TestAnIdleReplicaEndsNoAttack(t *testing.T) {
+	s := newSite(t, options{replicas: 2})
+	s.botnet(3600, time.Minute)
+	idle, busy := s.replicas[0], s.replicas[1:]
+	s.replicas = busy
+	s.botnet(100, 8*time.Hour)
+	req := s.stranger()
+	require.NoError(t, idle.RecordFailure(t.Context(), req))
+	s.replicas = append(s.replicas, idle)
+	assert.Zero(t, s.botnet(3600, time.Minute))
+	s.requireAlarms(1, 0)
+}
+
+func TestTheCountIsNoHotKey(t *testing.T) {
+	const replicas, seconds = 4, 10
+	s := newSite(t, options{replicas: replicas})
+	began := time.Now()
+	s.botnet(200*3600, seconds*time.Second, s.people(20*3600, 0.1))
+	// A merge is also due after a second of real time, and each replica may tell of the start.
+	most := replicas * (seconds + 4 + int(time.Since(began).Seconds()))
+	assert.LessOrEqual(t, s.ledger.writes, most)
+	assert.LessOrEqual(t, s.ledger.reads, 2*most)
+}
+
+func TestEvaluateWritesNothingAndCallsOnce(t *testing.T) {
+	s := newSite(t, options{})
+	s.botnet(3600, time.Minute)
+	*s.ledger = remote{Ledger: s.ledger.Ledger}
+	for range 20 {
+		s.now = s.now.Add(time.Second)
+		d, err := s.replicas[0].Evaluate(t.Context(), s.stranger())
+		require.NoError(t, err)
+		assert.True(t, d.NeedsCaptcha())
+	}
+	assert.Equal(t, 20, s.ledger.calls)
+	assert.Zero(t, s.ledger.writes)
+}
+
+func TestAFailingLedger(t *testing.T) {
+	t.Run("is not taken for calm", func(t *testing.T) {
+		s := newSite(t, options{})
+		s.ledger.isDown = true
+		d := s.try(s.stranger(), person, right).Decision
+		assert.True(t, d.Degraded)
+		assert.True(t, d.NeedsSecondFactor())
+	})
+	t.Run("leaves each process to notice an attack by itself", func(t *testing.T) {
+		s := newSite(t, options{})
+		s.pass(day, s.people(5, 0.1))
+		s.ledger.isDown = true
+		assert.Less(t, s.botnet(1800, 10*time.Minute), 30)
+		s.requireAlarms(1, 0)
+		s.ledger.isDown = false
+		assert.Zero(t, s.botnet(1800, 5*time.Minute))
+		s.restart(1)
+		assert.Zero(t, s.botnet(1800, time.Minute), "the ledger has been told")
+	})
+	t.Run("ends no attack that goes on", func(t *testing.T) {
+		s := newSite(t, options{replicas: 3})
+		s.botnet(3600, time.Minute)
+		s.ledger.isDown = true
+		assert.Zero(t, s.botnet(200, 5*time.Hour))
+		s.ledger.isDown = false
+		assert.Zero(t, s.botnet(200, time.Hour))
+		s.requireAlarms(1, 0)
+	})
+	t.Run("keeps no alarm on", func(t *testing.T) {
+		s := newSite(t, options{})
+		people := s.people(10, 0.1)
+		s.botnet(3600, time.Minute)
+		s.ledger.isDown = true
+		s.pass(8*time.Hour, people)
+		s.requireAlarms(1, 1)
+		s.ledger.isDown = false
+		s.pass(day, people)
+		assert.Len(t, s.starts, 1)
+		assert.False(t, s.try(s.stranger(), bot, wrong).Decision.NeedsCaptcha())
+	})
+}
+
+func TestAClockThatWasFarAheadHidesNoAttack(t *testing.T) {
+	bothWays(t, func(t *testing.T, s *site) {
+		people := s.people(5, 0.1)
+		s.pass(day, people)
+		s.now = s.now.Add(2 * day)
+		s.pass(time.Hour, s.people(100, 0))
+		s.now = s.now.Add(-2 * day)
+		assert.Less(t, s.botnet(1800, 10*time.Minute), 40)
+		s.pass(8*time.Hour, people)
+		s.requireAlarms(1, 1)
+	})
+}
