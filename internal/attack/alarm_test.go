@@ -61,7 +61,7 @@ func TestTheBusyHoursEndNoAttack(t *testing.T) {
 	var checked int
 	days(3, s.bots(45, &checked))
 	s.requireAlarms(1, 0)
-	assert.Less(t, checked, 100)
+	assert.Less(t, checked, 150, "of about 3,200")
 	days(1)
 	s.requireAlarms(1, 1)
 }

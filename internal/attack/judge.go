@@ -61,12 +61,13 @@ func (p *picture) unrecovered(scale int) float64 {
 
 // people is how many of those who were turned back are known to be no bots. Where
 // hardly anybody solves a CAPTCHA, the site shows none, and the usual arrivals must do.
+// That is judged over the whole attack, since few solve one at night.
 func (p *picture) people(scale int) float64 {
-	solved, usual := p.of[scale][Solved], p.arrivals*p.hours(scale)
-	if solved < usual/4 {
-		return usual
+	arrivedSinceStart := p.arrivals * scales[longest].hoursIn(p.now.Sub(p.sinceOr(p.now)))
+	if p.of[longest][Solved] <= arrivedSinceStart/10 {
+		return p.arrivals * p.hours(scale)
 	}
-	return solved
+	return p.of[scale][Solved]
 }
 
 func (p *picture) read(scale int) reading {
@@ -88,21 +89,29 @@ func (p *picture) starts(scale int) bool {
 	return r.failures >= bar+2*math.Sqrt(bar)+s.least
 }
 
-// goesOn has a far lower bar than starts, since each new start lets some guesses through.
-// It goes by the attack's own scale, so that a fast one ends soon, and a slow one not
-// between two attempts.
+// goesOn judges by the attack's own scale, so that a fast one ends soon, and a slow
+// one not between two attempts.
 func (p *picture) goesOn() bool {
+	scale := max(p.fastest, hourly)
+	if p.stillShows(scale) {
+		return true
+	}
+	// The busy hours can drown an attack that was plain all night, though it has not let up.
+	// After a short one, the pace is that of people who give up at the CAPTCHA.
+	const night = 6 * time.Hour
+	least := scales[scale].least / 4 / scales[scale].span.Hours()
+	return p.now.Sub(p.since) > night && p.stillShows(longest) && p.pace(scale) > max(p.pace(longest)/2, least)
+}
+
+// stillShows has a far lower bar than starts, since each new start lets some guesses through.
+func (p *picture) stillShows(scale int) bool {
 	const timesUsual = 1.5
-	scale, perSuccess := max(p.fastest, hourly), 1.0
+	perSuccess := 1.0
 	if p.successes > 0 {
 		perSuccess = min(timesUsual*p.failures/p.successes, 1)
 	}
 	r := p.read(scale)
-	if r.failures >= timesUsual*r.usualFailures+perSuccess*r.extraSuccesses+scales[scale].least/4 {
-		return true
-	}
-	// The busy hours can drown an attack that was plain at night, though it has not let up.
-	return p.starts(longest) && p.pace(scale) > p.pace(longest)/4
+	return r.failures >= timesUsual*r.usualFailures+perSuccess*r.extraSuccesses+scales[scale].least/4
 }
 
 // pace is how many more strangers than usual fail or are turned back in an hour.
