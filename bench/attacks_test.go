@@ -3,7 +3,11 @@ package bench
 import (
 	"flag"
 	"fmt"
+	"math/rand/v2"
 	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
 
 	"github.com/adaptauth/adaptauth"
 )
@@ -52,13 +56,13 @@ func BenchmarkAttacks(b *testing.B) {
 func printPlay(name string, failing, solving *tally) {
 	line := func(format string, args ...any) { fmt.Printf("RESULT %s: %s\n", name, fmt.Sprintf(format, args...)) }
 	fmt.Println()
-	line("bots' passwords checked: %v; goal: at most 1%%", failing.checked)
-	line("bots' right passwords let in: %v; goal: at most 1%%", solving.botsIn)
-	line("stealers let in: %v; goal: at most 5%%", solving.stealersIn)
-	line("honest logins asked for a code: %v, %v; goal: at most 10.5%%", solving.codes, failing.codes)
-	line("honest CAPTCHAs in quiet weeks: %v; goal: at most 0.2%%", solving.quietCaptchas)
-	line("honest CAPTCHAs after that: %v, %v; goal: at most 10%%", solving.captchas, failing.captchas)
-	line("honest logins refused: %v, %v; goal: none", solving.refused, failing.refused)
+	line("bots' passwords checked: %v", failing.checked)
+	line("bots' right passwords let in: %v", solving.botsIn)
+	line("stealers let in: %v", solving.stealersIn)
+	line("honest logins asked for a code: %v, %v", solving.codes, failing.codes)
+	line("honest CAPTCHAs in quiet weeks: %v", solving.quietCaptchas)
+	line("honest CAPTCHAs after that: %v, %v", solving.captchas, failing.captchas)
+	line("honest logins refused: %v, %v", solving.refused, failing.refused)
 	if len(failing.alarms) == 0 {
 		return
 	}
@@ -67,4 +71,36 @@ func printPlay(name string, failing, solving *tally) {
 		c := failing.attacks[who]
 		line("%s: %d of %d attempts met no alarm, which outlasted it %s", who, c.unnoticed, c.attempts, failing.outlasting(c.last))
 	}
+}
+
+// BenchmarkRecipeDecision times one decision before each of the shop's attempts, so
+// on the state that a site has at that moment. Both sides pay for reading the clock.
+func BenchmarkRecipeDecision(b *testing.B) {
+	w, p := getWorld(b), play{config: shopConfig(b, *recipe), visits: readShop(b)}
+	var spent time.Duration
+	timed := func(e *adaptauth.Evaluator, req adaptauth.Request) {
+		start := time.Now()
+		_, err := e.Evaluate(b.Context(), req)
+		spent += time.Since(start)
+		require.NoError(b, err)
+	}
+	p.before = timed
+	t := timings{}
+	meanOf := func(name string, run func()) {
+		spent = 0
+		run()
+		t[name] = append(t[name], float64(spent)/float64(len(p.visits)))
+	}
+	for range rounds {
+		meanOf("recipe", func() { p.run(b) })
+		meanOf("five rules", func() {
+			first := rand.IntN(len(w.logins))
+			for i := range p.visits {
+				timed(w.evaluator, w.logins[(first+i)%len(w.logins)])
+			}
+		})
+	}
+	t.printMedian("recipe")
+	t.printMedian("five rules")
+	t.printRatio("recipe", "five rules")
 }

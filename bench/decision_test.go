@@ -29,12 +29,12 @@ func BenchmarkDecision(b *testing.B) {
 		contender{"floor", w.each(w.floor(b, content))},
 		contender{"OPA", w.each(w.opa(b))},
 	)
-	t.printRatio("decision", "geoip2", "at most 0.5")
-	t.printRatio("decision", "floor", "at most 1.5")
-	t.printRatio("OPA", "decision", "at least 15")
+	t.printRatio("decision", "geoip2")
+	t.printRatio("decision", "floor")
+	t.printRatio("OPA", "decision")
 
 	next := 0
-	fmt.Printf("RESULT allocations in 100,000 decisions: %.0f; goal: 0\n", testing.AllocsPerRun(1, func() {
+	fmt.Printf("RESULT allocations in 100,000 decisions: %.0f\n", testing.AllocsPerRun(1, func() {
 		for range 100_000 {
 			next++
 			w.decide(&w.logins[next%len(w.logins)])
@@ -118,7 +118,7 @@ func BenchmarkCores(b *testing.B) {
 			})
 		}
 	}
-	race(b, contender{"one core", on(1)}, contender{"two cores", on(2)}).printRatio("one core", "two cores", "at least 1.8")
+	race(b, contender{"one core", on(1)}, contender{"two cores", on(2)}).printRatio("one core", "two cores")
 }
 
 // decideOrRecord writes one time in ten, and moves the earlier login on a little, so that the write is real.
@@ -145,7 +145,7 @@ func BenchmarkMemory(b *testing.B) {
 		for n := range *size {
 			require.NoError(b, store.Record(b.Context(), userID(n), adaptauth.Access{IP: randomAddress(random), Time: time.Now()}))
 		}
-		fmt.Printf("RESULT bytes for a user with one address: %.0f; goal: at most 200\n", (heap()-before)/float64(*size))
+		fmt.Printf("RESULT bytes for a user with one address: %.0f\n", (heap()-before)/float64(*size))
 		runtime.KeepAlive(store)
 	}
 }

@@ -121,7 +121,7 @@ func (t *town) burst() {
 		}
 		close(start)
 		running.Wait()
-		fmt.Printf("RESULT %s, 30,000 at once for %s: %d checked, %d of %d honest logins degraded; goal: at most 10, and 0\n",
+		fmt.Printf("RESULT %s, 30,000 at once for %s: %d checked, %d of %d honest logins degraded\n",
 			t.name, state, checked.Load(), degraded.Load(), len(t.regulars))
 	}
 }
@@ -172,9 +172,9 @@ func (t *town) besiege(ctx context.Context, site *storetest.Site, s siege, locke
 
 // A visitor is one kind of honest user, who logs in a hundred times a second.
 type visitor struct {
-	name, goal string
-	want       adaptauth.StepOutcome
-	browser    func(n int) *storetest.Browser
+	name    string
+	want    adaptauth.StepOutcome
+	browser func(n int) *storetest.Browser
 
 	ratios          []float64
 	quiet           time.Duration
@@ -199,18 +199,17 @@ func (v *visitor) visit(ctx context.Context, site *storetest.Site, first int) ti
 }
 
 func (t *town) visitors() []*visitor {
-	const goal = "at most 2, and 0"
 	pick := func(from []*storetest.Browser) func(int) *storetest.Browser {
 		return func(n int) *storetest.Browser { return from[n%len(from)] }
 	}
 	mover := pick(t.movers)
 	return []*visitor{
-		{name: "known device", goal: goal, want: adaptauth.StepPassed, browser: pick(t.regulars)},
-		{name: "known device, new to this replica", goal: goal, want: adaptauth.StepPassed, browser: pick(t.others)},
-		{name: "new device at home", goal: "none", want: adaptauth.StepNeedsSecondFactor, browser: func(n int) *storetest.Browser {
+		{name: "known device", want: adaptauth.StepPassed, browser: pick(t.regulars)},
+		{name: "known device, new to this replica", want: adaptauth.StepPassed, browser: pick(t.others)},
+		{name: "new device at home", want: adaptauth.StepNeedsSecondFactor, browser: func(n int) *storetest.Browser {
 			return &storetest.Browser{User: mover(n).User, IP: mover(n).IP}
 		}},
-		{name: "new device elsewhere", goal: "none", want: adaptauth.StepNeedsSecondFactor, browser: func(n int) *storetest.Browser {
+		{name: "new device elsewhere", want: adaptauth.StepNeedsSecondFactor, browser: func(n int) *storetest.Browser {
 			return t.stranger(mover(n).User)
 		}},
 	}
@@ -250,11 +249,11 @@ func (t *town) measure(s siege) {
 		onLocked, onOpen = max(onLocked, toll.onLocked.Load()), max(onOpen, toll.onOpen.Load())
 	}
 	require.Positive(t.b, sent)
-	fmt.Printf("RESULT %s, %s, %.0f a second, %d%% without the store: at most %d checked for a locked name, %d for an open one; goal: 0, at most 10\n",
+	fmt.Printf("RESULT %s, %s, %.0f a second, %d%% without the store: at most %d checked for a locked name, %d for an open one\n",
 		t.name, s.name, float64(sent)/rounds/floodFor.Seconds(), 100*degraded/sent, onLocked, onOpen)
 	for _, v := range visitors {
 		slices.Sort(v.ratios)
-		fmt.Printf("RESULT     %s: median / quiet median (%v) %.2f (%.2f to %.2f), %d of %d degraded; goal: %s\n",
-			v.name, v.quiet.Round(10*time.Microsecond), v.ratios[rounds/2], v.ratios[0], v.ratios[rounds-1], v.degraded, v.tries, v.goal)
+		fmt.Printf("RESULT     %s: median / quiet median (%v) %.2f (%.2f to %.2f), %d of %d degraded\n",
+			v.name, v.quiet.Round(10*time.Microsecond), v.ratios[rounds/2], v.ratios[0], v.ratios[rounds-1], v.degraded, v.tries)
 	}
 }

@@ -48,7 +48,7 @@ func BenchmarkGuardHeap(b *testing.B) {
 		liveHeap() // pools are emptied by the second collection
 		with := liveHeap()
 		runtime.KeepAlive(site)
-		fmt.Printf("RESULT MB of a replica's own counts, at %d guesses a name, with the store down %t: %.1f; goal: at most 32\n",
+		fmt.Printf("RESULT MB of a replica's own counts, at %d guesses a name, with the store down %t: %.1f\n",
 			c.each, c.isDown, (with-liveHeap())/1e6)
 		runtime.KeepAlive(store)
 	}

@@ -49,8 +49,8 @@ func BenchmarkGuardTrips(b *testing.B) {
 			plain := storetest.CountTrips(b, s.open(b, url, "plain"), relay)
 			watchful := storetest.CountTrips(b, s.open(b, url, "watchful"), relay, storetest.WatchfulRules()...)
 			for i, path := range plain {
-				fmt.Printf("RESULT round trips of %s on %s: %d, and %d with under_attack and the score; goal: at most %d\n",
-					path.Name, s.name, path.Most, watchful[i].Most, path.Goal)
+				fmt.Printf("RESULT round trips of %s on %s: %d, and %d with under_attack and the score\n",
+					path.Name, s.name, path.Most, watchful[i].Most)
 			}
 		})
 	}

@@ -43,7 +43,7 @@ func BenchmarkHTTP(b *testing.B) {
 	race(b,
 		contender{"signed request", load(api, requests, answer)},
 		contender{"constant handler", load(constant, requests, answer)},
-	).printRatio("constant handler", "signed request", "at least 0.7")
+	).printRatio("constant handler", "signed request")
 }
 
 // load sends ready-made bytes on 16 loopback connections. It does not use

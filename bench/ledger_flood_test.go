@@ -78,7 +78,7 @@ func BenchmarkFlood(b *testing.B) {
 		f.send(b, *size*10/checkpoints)
 		most = max(most, liveHeap()-heapBefore)
 	}
-	fmt.Printf("RESULT most MB of ledger through %d failures: %.0f; goal: under 256\n", f.sent, most/1e6)
+	fmt.Printf("RESULT most MB of ledger through %d failures: %.0f\n", f.sent, most/1e6)
 	survived := 0
 	for _, victim := range victims {
 		d, err := f.ev.Evaluate(b.Context(), victim)
@@ -87,7 +87,7 @@ func BenchmarkFlood(b *testing.B) {
 			survived++
 		}
 	}
-	fmt.Printf("RESULT victims' counts that survived the flood: %d; goal: %d\n", survived, len(victims))
+	fmt.Printf("RESULT victims' counts that survived the flood: %d of %d\n", survived, len(victims))
 
 	honest := flooded.each(flooded.decideOnDevice)
 	t := race(b,
@@ -95,6 +95,6 @@ func BenchmarkFlood(b *testing.B) {
 		contender{"after the flood", honest},
 		contender{"during the flood", f.during(honest)},
 	)
-	t.printRatio("after the flood", "with no flood", "at most 1.5")
-	t.printRatio("during the flood", "with no flood", "at most 1.5")
+	t.printRatio("after the flood", "with no flood")
+	t.printRatio("during the flood", "with no flood")
 }

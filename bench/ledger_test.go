@@ -89,13 +89,13 @@ func countTrips(b *testing.B, name string, store adaptauth.HistoryStore, relay *
 	ev, logins := onServer(b, store, 101)
 	ctx := b.Context()
 	steps := []struct {
-		name, goal string
-		run        operation
+		name string
+		run  operation
 	}{
-		{"Evaluate", "at most 2", func(req *adaptauth.Request) bool { return isTrusted(ev.Evaluate(ctx, *req)) }},
-		{"Begin", "at most 3", func(req *adaptauth.Request) bool { return isTrusted(ev.Begin(ctx, *req)) }},
-		{"RecordFailure", "none", func(req *adaptauth.Request) bool { return ev.RecordFailure(ctx, *req) == nil }},
-		{"RecordAccess", "none", func(req *adaptauth.Request) bool { return ev.RecordAccess(ctx, *req) == nil }},
+		{"Evaluate", func(req *adaptauth.Request) bool { return isTrusted(ev.Evaluate(ctx, *req)) }},
+		{"Begin", func(req *adaptauth.Request) bool { return isTrusted(ev.Begin(ctx, *req)) }},
+		{"RecordFailure", func(req *adaptauth.Request) bool { return ev.RecordFailure(ctx, *req) == nil }},
+		{"RecordAccess", func(req *adaptauth.Request) bool { return ev.RecordAccess(ctx, *req) == nil }},
 	}
 	for _, step := range steps {
 		require.True(b, step.run(&logins[0]))
@@ -103,7 +103,7 @@ func countTrips(b *testing.B, name string, store adaptauth.HistoryStore, relay *
 		for i := 1; i < len(logins); i++ {
 			most = max(most, relay.Trips(func() { require.True(b, step.run(&logins[i])) }))
 		}
-		fmt.Printf("RESULT round trips of %s on %s: %d; goal: %s\n", step.name, name, most, step.goal)
+		fmt.Printf("RESULT round trips of %s on %s: %d\n", step.name, name, most)
 	}
 }
 
@@ -124,8 +124,8 @@ func BenchmarkBegin(b *testing.B) {
 			contender{begin, beginEach(context.Background(), ev, logins)},
 			contender{cancellable, beginEach(b.Context(), ev, logins)},
 		)
-		t.printRatio(begin, allow, "at most 4")
-		t.printRatio(cancellable, allow, "at most 4")
+		t.printRatio(begin, allow)
+		t.printRatio(cancellable, allow)
 		require.NoError(b, client.Close())
 	}
 }
@@ -207,9 +207,9 @@ func BenchmarkLedgerDecision(b *testing.B) {
 	bytesEach := (liveHeap() - heapBefore) / float64(*size)
 	fmt.Printf("RESULT bytes of ledger for a user with one login and device: %.0f\n", bytesEach)
 	t := race(b, contender{"decision", w.each(w.decide)}, contender{"ledger decision", with.each(with.decideOnDevice)})
-	t.printRatio("ledger decision", "decision", "at most 2")
+	t.printRatio("ledger decision", "decision")
 
-	fmt.Printf("RESULT allocations in 100,000 ledger decisions: %.0f; goal: 0\n", testing.AllocsPerRun(1, func() {
+	fmt.Printf("RESULT allocations in 100,000 ledger decisions: %.0f\n", testing.AllocsPerRun(1, func() {
 		for i := range 100_000 {
 			with.decideOnDevice(&with.logins[i%len(with.logins)])
 		}

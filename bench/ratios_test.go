@@ -34,17 +34,21 @@ func race(b *testing.B, contenders ...contender) timings {
 		}
 	}
 	for _, c := range contenders {
-		fmt.Printf("RESULT %s: %.0f ns\n", c.name, slices.Sorted(slices.Values(t[c.name]))[rounds/2])
+		t.printMedian(c.name)
 	}
 	return t
 }
 
+func (t timings) printMedian(name string) {
+	fmt.Printf("RESULT %s: %.0f ns\n", name, slices.Sorted(slices.Values(t[name]))[rounds/2])
+}
+
 // printRatio prints the median and the range of the rounds' ratios.
-func (t timings) printRatio(over, under, goal string) {
+func (t timings) printRatio(over, under string) {
 	ratios := make([]float64, rounds)
 	for i := range ratios {
 		ratios[i] = t[over][i] / t[under][i]
 	}
 	slices.Sort(ratios)
-	fmt.Printf("RESULT time of %s / %s: %.2f (%.2f to %.2f); goal: %s\n", over, under, ratios[rounds/2], ratios[0], ratios[rounds-1], goal)
+	fmt.Printf("RESULT time of %s / %s: %.2f (%.2f to %.2f)\n", over, under, ratios[rounds/2], ratios[0], ratios[rounds-1])
 }

@@ -69,7 +69,7 @@ func printRecovery(b *testing.B, master *testkit.Server, awaitFailover func(), s
 	for name, store := range stores {
 		took := (<-recovered[name]).Sub(failedOver)
 		require.NoError(b, ctx.Err(), name)
-		fmt.Printf("RESULT seconds to recover after the failover of %s: %.1f; goal: at most 5\n", name, took.Seconds())
+		fmt.Printf("RESULT seconds to recover after the failover of %s: %.1f\n", name, took.Seconds())
 		require.NoError(b, store.Close())
 	}
 }

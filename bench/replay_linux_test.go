@@ -33,8 +33,7 @@ func BenchmarkReplay(b *testing.B) {
 		b.Run(c.name, func(b *testing.B) {
 			for b.Loop() {
 				took, megabytes := runReplay(b, command, *size, "--policy", "../examples/starter/policy.yaml", "--geo", geo, log)
-				fmt.Printf("RESULT replay of %s: %.1f s, %d MB; goal: 10 s and 300 MB for a million rows\n",
-					c.name, took.Seconds(), megabytes)
+				fmt.Printf("RESULT replay of %s: %.1f s, %d MB\n", c.name, took.Seconds(), megabytes)
 			}
 		})
 	}

@@ -40,7 +40,6 @@ func BenchmarkDetectionOnRealNetworks(b *testing.B) {
 	t := onRealNetworks(b)
 	for b.Loop() {
 		t.compare(b)
-		fmt.Println("RESULT goal for the trained model at 10%: naive 99.5 vpn 99 local 98.5 phisher 80")
 	}
 }
 

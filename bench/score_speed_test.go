@@ -99,8 +99,8 @@ func (r scoreRace) run(b *testing.B, suffix string) {
 		contender{"with the built-in score" + suffix, decide(builtIn)},
 		contender{"with a trained score" + suffix, decide(trained)},
 	)
-	times.printRatio("with the built-in score"+suffix, "five rules"+suffix, "at most 3")
-	times.printRatio("with a trained score"+suffix, "five rules"+suffix, "at most 3")
+	times.printRatio("with the built-in score"+suffix, "five rules"+suffix)
+	times.printRatio("with a trained score"+suffix, "five rules"+suffix)
 }
 
 // A weighingLedger counts the bytes of the members that the latest call read.
@@ -140,5 +140,5 @@ func BenchmarkHabits(b *testing.B) {
 		_, err = ev.Evaluate(b.Context(), req)
 		require.NoError(b, err)
 	}
-	fmt.Printf("RESULT bytes of the fullest habits: %d; goal: at most 2,000\n", ledger.bytes)
+	fmt.Printf("RESULT bytes of the fullest habits: %d\n", ledger.bytes)
 }

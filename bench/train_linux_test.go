@@ -44,8 +44,8 @@ func BenchmarkTrain(b *testing.B) {
 	for b.Loop() {
 		replayWall, replayCPU, _ := run("replay", "--policy", testkit.File(b, "policy.yaml", replayedPolicy))
 		wall, cpu, megabytes := run("train")
-		fmt.Printf("RESULT training: %.1f s, %.1f s of CPU, %d MB; goal: 1,000 MB for a million\n", wall, cpu, megabytes)
-		fmt.Printf("RESULT time of training / replay: %.2f, and %.2f in CPU time; goal: at most 10\n",
+		fmt.Printf("RESULT training: %.1f s, %.1f s of CPU, %d MB\n", wall, cpu, megabytes)
+		fmt.Printf("RESULT time of training / replay: %.2f, and %.2f in CPU time\n",
 			wall/replayWall, cpu/replayCPU)
 	}
 }
