@@ -170,8 +170,8 @@ func (e *Evaluator) RevokeDevices(ctx context.Context, userID string) error {
 }
 
 // Forget erases all that is stored for a user: history, logins, devices, habits
-// and failures. It also takes an ID with control characters, under which an
-// earlier release may have stored history. What was stored with one of
+// and failures. It also takes an ID with control characters, which no login may
+// have but a store can hold. What was stored with one of
 // [Config.UserDomains] in the ID, before that was set, is erased too.
 func (e *Evaluator) Forget(ctx context.Context, userID string) error {
 	f, err := e.storedFacts(ctx, userID)

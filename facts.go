@@ -216,7 +216,7 @@ func (f *facts) readHistory(userID string) ([]Access, error) {
 }
 
 // cleanEntries allows for databases that hand IPv4 back mapped, and for
-// releases that stored wrapped addresses.
+// stores that hold addresses in NAT64 or another wrapped form.
 func cleanEntries(entries []Access) error {
 	for i := range entries {
 		entries[i].IP = address.Client(entries[i].IP)

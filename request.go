@@ -106,7 +106,7 @@ func errNobody() error { return &RequestError{FieldUserID, "is empty, and a logi
 func NormalizeID(id string) string { return naming.Fold(id) }
 
 // storedIDs returns the IDs that a user's history is kept under. The second, if
-// there is one, is where a release that knew only [NormalizeID] reads and writes it.
+// there is one, is the plain [NormalizeID] form, which is part of the stored format.
 func storedIDs(user naming.User) []string {
 	if user.Normal == user.ID {
 		return []string{user.ID}

@@ -176,7 +176,7 @@ type severity uint8
 
 const (
 	refuse severity = iota
-	warn            // for a gap that an earlier release let pass, or that leaves the rule of some use
+	warn            // for a gap that leaves the rule of some use, or that policies in use may have
 )
 
 // gapsIn returns the gaps that some needs meet in a source that is there.

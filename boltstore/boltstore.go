@@ -2,7 +2,7 @@
 //
 // A write is on disk when its call returns, and concurrent calls share a commit.
 // One process can have the file open; replicas need redisstore or pgstore.
-// The module's docs/bbolt.md describes the formats.
+// The module's docs/stores.md describes its use, and docs/formats.md the formats.
 package boltstore
 
 import (

@@ -14,7 +14,7 @@ import (
 	"github.com/adaptauth/adaptauth/internal/storeconfig"
 )
 
-// Every later release must open these formats: see docs/bbolt.md before you change one.
+// Every later release must open these formats: see docs/formats.md before you change one.
 const (
 	formatVersion = 1
 	metaBucket    = "adaptauth"

@@ -4,7 +4,7 @@
 // Each call is one transaction in one round trip, directly or through PgBouncer.
 // The store creates its tables, in the first schema of the search path, when it
 // first needs them; see [Config.ManualSchema] to do that yourself. The module's
-// docs/postgresql.md describes the set-up and the formats.
+// docs/stores.md describes the set-up, and docs/formats.md the formats.
 package pgstore
 
 import (

@@ -126,7 +126,7 @@ func useEverything(t *testing.T, store *redisstore.Store) error {
 
 // manualACL returns the rules of the account that the manual recommends.
 func manualACL(t *testing.T) []string {
-	_, rest, found := strings.Cut(string(testkit.Read(t, "../docs/redis.md")), "ACL SETUSER adaptauth on >PASSWORD")
+	_, rest, found := strings.Cut(string(testkit.Read(t, "../docs/stores.md")), "ACL SETUSER adaptauth on >PASSWORD")
 	require.True(t, found)
 	rules, _, _ := strings.Cut(rest, "\n")
 	return strings.Fields(rules)

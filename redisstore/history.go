@@ -18,7 +18,7 @@ import (
 	"github.com/adaptauth/adaptauth/internal/storeconfig"
 )
 
-// Every later release must open this format: see docs/redis.md before you change it.
+// Every later release must open this format: see docs/formats.md before you change it.
 const (
 	historyVersion = 1
 	versionMember  = "version"

@@ -11,7 +11,7 @@ import (
 	"github.com/adaptauth/adaptauth"
 )
 
-// Every later release must open this format: see docs/redis.md before you
+// Every later release must open this format: see docs/formats.md before you
 // change it. ledger.lua reads and writes it too, and must find the same values
 // corrupt.
 const (

@@ -5,7 +5,7 @@
 // call is one round trip, atomic for each key, and every key expires with its
 // last entry. The store is as durable as Redis is: set "appendonly yes",
 // "appendfsync always" and "maxmemory-policy noeviction" to lose nothing.
-// The module's docs/redis.md describes the set-up and the formats.
+// The module's docs/stores.md describes the set-up, and docs/formats.md the formats.
 package redisstore
 
 import (

@@ -37,11 +37,12 @@ rules:
     when: {method: [password], under_attack: true, stranger: true}
     then: captcha
 
-  # This stands above "remembered", so a cookie that turns up on the other side of the world needs a code too.
-  - name: travel
-    when: {travel: {faster_than: 500 mph}}
-    then: step_up
-
   - name: remembered
     when: {trusted_device: {within: 30d}}
     then: step_down
+
+  # A code is due here anyway, but this names the login in the audit log. Above "remembered" it would
+  # also catch a stolen cookie on the other side of the world, and everybody who turns on a VPN.
+  - name: travel
+    when: {travel: {faster_than: 500 mph}}
+    then: step_up

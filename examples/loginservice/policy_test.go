@@ -32,8 +32,13 @@ func TestPolicy(t *testing.T) {
 			Want: adaptauth.StatusContinue, WantSuggested: adaptauth.SuggestSecondFactorPassword,
 		},
 		{
-			Name:    "its cookie in Sydney an hour later needs a code",
+			Name:    "a VPN does not bother it",
 			Earlier: laptop(time.Hour), From: fake.Sydney, Device: "laptop",
+			Want: adaptauth.StatusSkipTwoFactor,
+		},
+		{
+			Name:    "another device in Sydney an hour later is named in the log",
+			Earlier: laptop(time.Hour), From: fake.Sydney,
 			Want: adaptauth.StatusTwoFactor, WantRule: "travel",
 		},
 		{

@@ -10,7 +10,7 @@ import (
 )
 
 // Key is the one key that the replicas share. All that is in this file is a
-// stored format: see docs/ledger.md before you change it.
+// stored format: see docs/formats.md before you change it.
 var Key = ledger.Key{'w'}
 
 // What a member's name starts with.

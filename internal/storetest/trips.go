@@ -13,7 +13,7 @@ import (
 // A Path is one way through a login, with the round trips that it may take in a row.
 type Path struct {
 	Name        string
-	Limit, Most int // Most is the most that it was seen to take
+	Allowed, Most int // Most is the most that it was seen to take
 }
 
 // WatchfulRules have a [Site] read the score and the count of the whole site too.
@@ -51,6 +51,6 @@ func CheckTrips(t *testing.T, relay *testkit.Relay, one, other adaptauth.History
 	t.Helper()
 	for _, path := range append(CountTrips(t, one, relay), CountTrips(t, other, relay, WatchfulRules()...)...) {
 		assert.Positive(t, path.Most, path.Name)
-		assert.LessOrEqual(t, path.Most, path.Limit, path.Name)
+		assert.LessOrEqual(t, path.Most, path.Allowed, path.Name)
 	}
 }

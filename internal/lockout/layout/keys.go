@@ -1,7 +1,7 @@
 // Package layout says what the keys and members of a ledger mean.
 //
 // All of it is stored, so it is part of ledger format version 1 in every store:
-// see docs/ledger.md before you change anything.
+// see docs/formats.md before you change anything.
 package layout
 
 import (

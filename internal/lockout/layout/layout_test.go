@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// The wanted bytes are spelled out from docs/ledger.md. Stored ledgers depend on every one of them.
+// The wanted bytes are spelled out from docs/formats.md. Stored ledgers depend on every one of them.
 func TestFormatVersion1(t *testing.T) {
 	digest := func(text string) string {
 		sum := sha256.Sum256([]byte(text))
