@@ -389,25 +389,25 @@ func failCall(failing int) func([]LedgerOp) error {
 }
 
 func TestNothingIsWrittenOnALedgerThatCouldNotBeRead(t *testing.T) {
-	ledger := &hookedLedger{Ledger: newYieldingLedger(t)}
-	ev := mustNew(t, Config{Policy: policyOf(guessing), Ledger: ledger, Now: func() time.Time { return noon }})
 	ctx, req := t.Context(), laptop("ann", 0)
-	for name, call := range map[string]func() error{
-		"Begin":         func() error { return mustBegin(t, ev, req).Cause },
-		"RecordFailure": func() error { return ev.RecordFailure(ctx, req) },
-		"Release":       func() error { return ev.Release(ctx, req) },
-		"RecordAccess":  func() error { return ev.RecordAccess(ctx, req) },
-		"Activity":      func() error { _, err := ev.Activity(ctx, "ann"); return err },
-		"Describe":      func() error { _, err := ev.Describe(ctx, req); return err },
+	for name, call := range map[string]func(*Evaluator) error{
+		"Begin":         func(ev *Evaluator) error { return mustBegin(t, ev, req).Cause },
+		"RecordFailure": func(ev *Evaluator) error { return ev.RecordFailure(ctx, req) },
+		"Release":       func(ev *Evaluator) error { return ev.Release(ctx, req) },
+		"RecordAccess":  func(ev *Evaluator) error { return ev.RecordAccess(ctx, req) },
+		"Activity":      func(ev *Evaluator) error { _, err := ev.Activity(ctx, "ann"); return err },
+		"Describe":      func(ev *Evaluator) error { _, err := ev.Describe(ctx, req); return err },
 	} {
-		ledger.before = failCall(1)
-		assert.ErrorIs(t, call(), errPartly, name)
+		ledger := &hookedLedger{Ledger: newYieldingLedger(t), before: failCall(1)}
+		config := Config{Policy: policyOf(guessing), Ledger: ledger, Now: func() time.Time { return noon }}
+		assert.ErrorIs(t, call(mustNew(t, config)), errPartly, name)
+
+		other := mustNew(t, config) // the first would bring its own count along
+		a, err := other.Activity(ctx, "ann")
+		require.NoError(t, err)
+		assert.Equal(t, Activity{}, a, name)
+		assert.Equal(t, 10, guess(t, other, 20, always(req)), "%s holds no place", name)
 	}
-	ledger.before = nil
-	a, err := ev.Activity(ctx, "ann")
-	require.NoError(t, err)
-	assert.Equal(t, Activity{Addresses: a.Addresses}, a)
-	assert.Equal(t, 10, guess(t, ev, 20, always(req)), "and no place is held")
 }
 
 func TestForgetCanBeTriedAgainAfterAnyOfItsCallsFails(t *testing.T) {

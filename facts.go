@@ -41,6 +41,7 @@ type facts struct {
 	threatFact  fact[Threat]
 	historyFact fact[[]Access]
 	book        lockout.Book // see openBook
+	methodNeeds need         // see ledgerParts
 	loginRisk   LoginRisk    // once a rule has read it
 	scratch
 

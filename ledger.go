@@ -73,14 +73,10 @@ func (f *facts) readLedger() error { return f.openBook().Read(f.ledgerParts()) }
 
 // ledgerParts returns what the rules read, and for a step what its outcome will need too.
 func (f *facts) ledgerParts() lockout.Parts {
-	n := f.program.needs &^ (needTries | needTriesFrom)
-	if n != f.program.needs { // a limit on texts must not make every password a write
-		for _, r := range f.program.rules {
-			if r.needs&(needTries|needTriesFrom) != 0 && r.canFireFor(f.req.Method) {
-				n |= r.needs
-			}
-		}
+	if f.methodNeeds == 0 {
+		f.methodNeeds = f.program.needsFor(f.req.Method)
 	}
+	n := f.methodNeeds
 	if f.isStep {
 		n |= needFailures | needFailedUsers | needDevices
 	}
@@ -89,6 +85,18 @@ func (f *facts) ledgerParts() lockout.Parts {
 		AllDevices: f.isStep, Habits: n&needHabits != 0, Tries: n&needTries != 0, TriesFrom: n&needTriesFrom != 0,
 		Site: n&needSite != 0,
 	}
+}
+
+// needsFor leaves out the attempts unless a rule counts those by the method, since a
+// limit on texts must not make every password a write.
+func (p *program) needsFor(method Method) need {
+	n := p.needs &^ (needTries | needTriesFrom)
+	for _, r := range p.rules {
+		if r.needs&(needTries|needTriesFrom) != 0 && r.canFireFor(method) {
+			n |= r.needs
+		}
+	}
+	return n
 }
 
 // bookSources lends a call's ledger and history to its book. Its errors are [*SourceError].

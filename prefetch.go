@@ -3,6 +3,7 @@ package adaptauth
 import (
 	"context"
 	"net/netip"
+	"slices"
 
 	"github.com/adaptauth/adaptauth/internal/memory"
 	"github.com/adaptauth/adaptauth/internal/prefetch"
@@ -14,9 +15,10 @@ import (
 
 // A headStart holds the sources that take hints, if a rule reads them.
 type headStart struct {
-	geo, threats prefetch.Source
-	ledger       *memory.Ledger
-	readsHistory bool // the history is in memory, and a rule compares with it
+	geo, threats  prefetch.Source
+	ledger        *memory.Ledger
+	readsHistory  bool // the history is in memory, and a rule compares with it
+	sparesDevices bool // but a device is let in before that rule
 }
 
 func (s *setup) newHeadStart() (h headStart) {
@@ -33,7 +35,20 @@ func (s *setup) newHeadStart() (h headStart) {
 		h.ledger = s.memoryLedger
 	}
 	h.readsHistory = s.memoryStore != nil && h.geo != nil && len(s.program.baselines) > 0
+	h.sparesDevices = s.program.letsDevicesInFirst()
 	return h
+}
+
+func (p *program) letsDevicesInFirst() bool {
+	for _, r := range p.rules {
+		if slices.ContainsFunc(r.checks, func(c *check) bool { return c.baseline != nil }) {
+			return false
+		}
+		if r.needs&needDevices != 0 && !r.raises && !r.reportOnly {
+			return true
+		}
+	}
+	return false
 }
 
 func (h *headStart) hint(ip netip.Addr, depth prefetch.Depth) {
@@ -72,7 +87,10 @@ func (h *headStart) lookAhead(f *facts) {
 // hintAtPlaces goes on from the hint at depth 0, and starts to place the user's last login.
 func (h *headStart) hintAtPlaces(f *facts) {
 	h.hint(f.req.IP, 1)
-	if !h.readsHistory || f.user.Normal != f.user.ID { // two spellings cost more than a hint saves
+	if !h.readsHistory || h.sparesDevices && f.req.Device != "" {
+		return
+	}
+	if f.user.Normal != f.user.ID { // two spellings cost more than a hint saves
 		return
 	}
 	past, _ := f.history() // the rule that needs it will see the error

@@ -2,6 +2,7 @@ package bench
 
 import (
 	"context"
+	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -118,8 +119,8 @@ type jail map[string][]time.Time
 const banTime = 10 * time.Minute
 
 func (j jail) note(v visit) {
-	times := append(j[v.ip.String()], v.time)
-	j[v.ip.String()] = times[max(len(times)-5, 0):]
+	earlier := j[v.ip.String()]
+	j[v.ip.String()] = slices.Concat(earlier[max(len(earlier)-4, 0):], []time.Time{v.time})
 }
 
 func (j jail) holds(v visit) bool {

@@ -50,10 +50,12 @@ func newTally() *tally {
 }
 
 func (t *tally) observe(_ context.Context, e adaptauth.Event) {
-	if e.Kind == adaptauth.EventAttackStart {
+	switch e.Kind {
+	case adaptauth.EventAttackStart:
 		t.alarms = append(t.alarms, alarm{start: e.Request.Time})
-	} else if e.Kind == adaptauth.EventAttackEnd {
+	case adaptauth.EventAttackEnd:
 		t.alarms[len(t.alarms)-1].end = e.Request.Time
+	default:
 	}
 }
 

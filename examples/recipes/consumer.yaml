@@ -45,7 +45,7 @@ rules:
 
   # A botnet tries once from each address, so no count above sees it.
   - name: botnet
-    when: {method: [password], under_attack: true, stranger: true}
+    when: {method: [password], stranger: true, under_attack: true}
     then: captcha
 
   # A bot gets no further than this, so it cannot hold "guessing" shut against the owner's new phone.
@@ -94,7 +94,7 @@ rules:
 
   # Bots can pay to have CAPTCHAs solved, so the bar is lower in an attack.
   - name: unusual in an attack
-    when: {under_attack: true, stranger: true, login_risk_at_least: 88}
+    when: {stranger: true, under_attack: true, login_risk_at_least: 88}
     then: step_up
 
   # A new device on one of the customer's own networks is let be. docs/score.md says how to choose the number.

@@ -122,7 +122,7 @@ const (
 )
 
 // A Merge is one exchange with the ledger. Apply its Ops, if it has any, and
-// then give it to [Watch.Finish].
+// then give it to [Watch.Finish]. The last of them is always a read.
 type Merge struct {
 	Ops []ledger.Op
 

@@ -159,7 +159,7 @@ func checkPlaces(t *testing.T, one, other *replica) {
 	assert.NotEqual(t, stopped, one.do(begin).Outcome)
 }
 
-func checkSpraying(t *testing.T, one, other *replica) {
+func checkSpraying(_ *testing.T, one, other *replica) {
 	next := &browser{user: "eve", ip: fake.Paris.IP()}
 	for n := range 10 {
 		[]*replica{one, other}[n%2].expect("wrong", "password", &browser{user: fmt.Sprint("sprayed", n), ip: next.ip}, false)

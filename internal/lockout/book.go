@@ -52,7 +52,10 @@ type pages struct {
 }
 
 // Scratch is the memory that one [Book] leaves to the next.
-type Scratch struct{ reads []ledger.Op }
+type Scratch struct {
+	reads, merged []ledger.Op
+	site          []ledger.Member
+}
 
 // Parts are the things that [Book.Read] can fetch.
 type Parts struct {

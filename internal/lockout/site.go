@@ -2,7 +2,6 @@ package lockout
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/attack"
@@ -34,10 +33,13 @@ func (b *Book) applyWith(ops []ledger.Op, merge attack.Merge) error {
 	if len(merge.Ops) == 0 {
 		return b.apply(ops)
 	}
-	all := slices.Concat(ops, merge.Ops)
-	err := b.apply(all)
-	copy(ops, all)
-	merge.Ops = all[len(ops):]
+	s := b.scratch
+	s.merged = append(append(s.merged[:0], ops...), merge.Ops...)
+	siteRead := &s.merged[len(s.merged)-1]
+	siteRead.Members = s.site[:0]
+	err := b.apply(s.merged)
+	copy(ops, s.merged)
+	merge.Ops, s.site = s.merged[len(ops):], siteRead.Members
 	if change := b.keeper.watch.Finish(merge, err); change != attack.NoChange {
 		b.change = change
 	}

@@ -212,7 +212,7 @@ func TestNobodyJoinsABatchThatHasLeft(t *testing.T) {
 		call := func(items []int) error {
 			sent = append(sent, items)
 			time.Sleep(time.Second)
-			return nil
+			return t.Context().Err()
 		}
 		var all sync.WaitGroup
 		for n := range 3 {

@@ -175,7 +175,7 @@ func CheckSkewedClocks(t *testing.T, one, other adaptauth.HistoryStore) {
 
 // CheckCountSurvives has a guesser try so many codes while a store fails, and checks
 // what each user meets meanwhile, and what another replica knows afterwards.
-func CheckCountSurvives(t *testing.T, store serverStore, user string, codes int, fail, recover func()) {
+func CheckCountSurvives(t *testing.T, store serverStore, user string, codes int, fail, mend func()) {
 	t.Helper()
 	site := NewSite(t, store)
 	var owner, bystander *Browser
@@ -200,7 +200,7 @@ func CheckCountSurvives(t *testing.T, store serverStore, user string, codes int,
 		assert.Equal(t, adaptauth.StepPassed, site.Code(b, Right).Outcome)
 	}
 
-	recover()
+	mend()
 	require.EventuallyWithT(t, func(c *assert.CollectT) {
 		require.False(t, site.Code(Guesser(user, codes), Right).WasChecked)
 		activity, err := NewSite(t, store).Activity(t.Context(), user)

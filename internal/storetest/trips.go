@@ -12,7 +12,7 @@ import (
 
 // A Path is one way through a login, with the round trips that it may take in a row.
 type Path struct {
-	Name        string
+	Name          string
 	Allowed, Most int // Most is the most that it was seen to take
 }
 

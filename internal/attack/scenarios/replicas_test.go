@@ -1,4 +1,4 @@
-package attack_test
+package scenarios_test
 
 import (
 	"path/filepath"

@@ -1,4 +1,6 @@
-package attack_test
+// Package scenarios_test plays whole sites against the alarm. It is apart from package
+// attack so that a program which imports the library does not fetch the stores' drivers.
+package scenarios_test
 
 import (
 	"cmp"
@@ -84,10 +86,12 @@ func (s *site) restart(replicas int) {
 }
 
 func (s *site) observe(_ context.Context, e adaptauth.Event) {
-	if e.Kind == adaptauth.EventAttackStart {
+	switch e.Kind {
+	case adaptauth.EventAttackStart:
 		s.starts = append(s.starts, e.Request.Time)
-	} else if e.Kind == adaptauth.EventAttackEnd {
+	case adaptauth.EventAttackEnd:
 		s.ends = append(s.ends, e.Request.Time)
+	default:
 	}
 }
 

@@ -1,4 +1,4 @@
-package attack_test
+package scenarios_test
 
 import (
 	"testing"
@@ -18,7 +18,7 @@ func TestAnAttackInASitesFirstMinute(t *testing.T) {
 }
 
 func TestABusyFirstHourIsNoAttack(t *testing.T) {
-	bothWays(t, func(t *testing.T, s *site) {
+	bothWays(t, func(_ *testing.T, s *site) {
 		s.pass(90*time.Minute, s.people(1000, 0.4))
 		s.requireAlarms(0, 0)
 	})
@@ -80,7 +80,7 @@ func TestBotsThatAreTurnedBackKeepTheAlarmOn(t *testing.T) {
 }
 
 func TestBotsThatSolveCaptchasKeepItOnToo(t *testing.T) {
-	bothWays(t, func(t *testing.T, s *site) {
+	bothWays(t, func(_ *testing.T, s *site) {
 		people := s.people(10, 0.1)
 		s.pass(2*day, people)
 		s.pass(8*time.Hour, people, stream{200, func() { s.try(s.stranger(), person, wrong) }})
@@ -121,7 +121,7 @@ func TestAFastEndToASlowAttackIsSoonOver(t *testing.T) {
 }
 
 func TestAnAttackDoesNotBecomeUsual(t *testing.T) {
-	bothWays(t, func(t *testing.T, s *site) {
+	bothWays(t, func(_ *testing.T, s *site) {
 		people := s.people(2, 0.1)
 		s.pass(2*day, people)
 		solvers := stream{20, func() { s.try(s.stranger(), person, wrong) }}
