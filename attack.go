@@ -83,6 +83,8 @@ func isStranger(f *facts) truth {
 	}
 	past, err := f.history()
 	switch {
+	case f.presumesStranger:
+		return logic.Of(!hasNetwork(past, f.req.IP))
 	case err != nil:
 		return f.blame(err)
 	case hasNetwork(past, f.req.IP):

@@ -2,6 +2,8 @@ package adaptauth
 
 import (
 	"errors"
+
+	"github.com/adaptauth/adaptauth/internal/lockout"
 )
 
 // A verdict is a decision that a policy can reach, with its rank.
@@ -63,6 +65,9 @@ func (p *program) run(f *facts) Decision {
 		if outcome == failed {
 			floor = stricter(floor, r.floor(f.req.CaptchaPassed))
 			causes = appendNew(causes, f.blamed...)
+			if r.stopsAStranger(f) {
+				floor = stricter(floor, r.then)
+			}
 		}
 		if outcome == yes {
 			result = r.then
@@ -106,7 +111,16 @@ func (r *rule) try(f *facts) truth {
 		f.trace.passOver(r)
 		return no
 	}
-	outcome := r.when.Eval(func(c *check) truth {
+	outcome := r.test(f)
+	if outcome == yes && !r.raises {
+		outcome = r.isEarned(f)
+	}
+	f.trace.finishRule(r, outcome)
+	return outcome
+}
+
+func (r *rule) test(f *facts) truth {
+	return r.when.Eval(func(c *check) truth {
 		result := c.test(f)
 		f.trace.addEvidence(f, c, result)
 		if result == unknown && r.raises {
@@ -114,11 +128,24 @@ func (r *rule) try(f *facts) truth {
 		}
 		return result
 	})
-	if outcome == yes && !r.raises {
-		outcome = r.isEarned(f)
+}
+
+// stopsAStranger reports whether an unsettled rule would turn an attempt away on what
+// this process has counted, were the request a stranger's. A store that is down or
+// flooded cannot say whose it is, and a botnet must not gain by that. A token that
+// cannot be looked up may be the owner's, so it is at most asked for a CAPTCHA.
+func (r *rule) stopsAStranger(f *facts) bool {
+	if !f.isAttempt || r.needs&needCounts == 0 || !r.then.turnsAway() {
+		return false
 	}
-	f.trace.finishRule(r, outcome)
-	return outcome
+	_ = f.readLedger() // if that fails, the book has what this process knows
+	if pool, _ := f.book.Pool(); f.book.KnowsDevice() || pool == lockout.Unverified && r.action != Captcha {
+		return false
+	}
+	trace := f.trace
+	f.trace, f.presumesStranger = nil, true
+	defer func() { f.trace, f.presumesStranger = trace, false }()
+	return r.test(f) == yes
 }
 
 // isEarned reports whether the account may have a lowering rule whose condition holds.

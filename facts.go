@@ -27,12 +27,14 @@ type facts struct {
 	ctx   context.Context
 	trace *trace // nil unless explaining
 
-	supposesAttack bool // only ever while explaining
+	supposesAttack   bool // only ever while explaining
+	presumesStranger bool // see stopsAStranger
 
 	req       Request     // normalised
 	user      naming.User // the forms of req.UserID
 	wrappedIP netip.Addr  // the IPv6 address that req.IP came in, if it did
 
+	isAttempt    bool // the call is Begin or Try, so a guess may follow
 	isStep       bool // the call is Try
 	countsOnly   bool // the call is no decision, so rules that count nothing ask no other source
 	wantsHistory bool // it is fetched with the ledger's first read, where that saves a round trip

@@ -26,7 +26,8 @@ const (
 // Each of the user's known devices has a pool of its own. Other requests from
 // networks in the user's history share one, and all the rest share another. So a
 // stranger's guesses lock out strangers, and the owner still gets in. Each
-// [Method] has its own pools.
+// [Method] has its own pools. For any but the password, known devices share one
+// until they are trusted, since whoever has the password can make more of them.
 type Failures struct {
 	AtLeast int           // from 1 to 1,000
 	Within  time.Duration // from a second to 400 days
@@ -55,6 +56,7 @@ func poolInWords(f *facts) string {
 	return [...]string{
 		lockout.Strangers: "unfamiliar networks", lockout.Familiar: "familiar networks", lockout.OwnDevice: "this device",
 		lockout.Former: "revoked devices", lockout.Unverified: "devices that could not be looked up",
+		lockout.Untrusted: "known devices that are not trusted",
 	}[pool]
 }
 
@@ -107,14 +109,14 @@ func (t FailedUsers) compile(c *compiler) *formula {
 		test: func(f *facts) truth {
 			ledgerErr, b := f.readLedger(), &f.book
 			isBelow := b.Count(count) < count.AtLeast
-			if ledgerErr != nil && (isBelow || f.req.Device != "") {
+			if ledgerErr != nil && (isBelow || f.req.Device != "" && !f.presumesStranger) {
 				return f.blame(ledgerErr)
 			}
 			if isBelow || b.KnowsDevice() {
 				return no
 			}
 			past, err := f.history()
-			if err != nil {
+			if err != nil && !f.presumesStranger {
 				return f.blame(err)
 			}
 			isHere := func(a Access) bool { return address.SameSubscriber(f.req.IP, a.IP) }

@@ -46,7 +46,7 @@ func admit(f *facts, terms lockout.Terms) Decision {
 	if f.stage != nil {
 		terms.HoldFor, terms.Patience = 0, 0
 	}
-	f.wantsHistory, terms.Parts = true, f.ledgerParts()
+	f.isAttempt, f.wantsHistory, terms.Parts = true, true, f.ledgerParts()
 	j, book := &judge{f: f}, f.openBook()
 	book.Admit(f.ctx, j, terms)
 	if j.decision.NeedsCaptcha() {

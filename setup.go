@@ -161,7 +161,8 @@ const (
 	needTriesFrom
 	needSite
 
-	needLedger = needFailures | needFailedUsers | needDevices | needHabits | needTries | needTriesFrom | needSite
+	needCounts = needFailures | needFailedUsers | needTries | needTriesFrom | needSite
+	needLedger = needCounts | needDevices | needHabits
 	needGeo    = needCountry | needRegion | needCoordinates | needASN
 )
 

@@ -45,7 +45,7 @@ type Step struct {
 	Confirm bool
 
 	// Send asks whether a text, a push or a mail may be sent, or an account made.
-	// There is no Check. It counts toward [Attempts], and is never a failure.
+	// It has a Method and no Check. It counts toward [Attempts], and is never a failure.
 	Send bool
 
 	// NoToken says that the client cannot be given a token in this reply.
@@ -91,9 +91,9 @@ type Result struct {
 // count, and a client that hangs up gains none.
 //
 // Set [Request.SecondFactor] for the step that follows [StepNeedsSecondFactor],
-// and for one that is two factors by itself, as a passkey with a PIN is. Try does
-// not know whether an earlier step passed: take that user from your session, and
-// never from the client.
+// and for one that is two factors by itself, as a passkey with a PIN is. Without
+// a Method or a Password, such a step is a [MethodCode]. Try does not know whether an
+// earlier step passed: take that user from your session, and never from the client.
 //
 // A token that the user has not logged in with is never adopted, and trust is only
 // ever granted to a new one, so a token that was planted earns its planter
@@ -104,6 +104,12 @@ type Result struct {
 func (e *Evaluator) Try(ctx context.Context, req Request, step Step) (Result, error) {
 	if (step.Check == nil) != step.Send {
 		return Result{}, errors.New("adaptauth: a step needs either a Check or Send, and not both")
+	}
+	if step.Send && req.Method.isPassword() {
+		return Result{}, &RequestError{FieldMethod, `must name what is sent, such as "sms", or no rule can limit it`}
+	}
+	if req.SecondFactor && req.Method == "" && step.Password == "" {
+		req.Method = MethodCode // as a password's, its failures would be cleared by a right password
 	}
 	if err := ctx.Err(); err != nil {
 		return Result{}, err

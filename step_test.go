@@ -425,3 +425,32 @@ func TestAFailureRecordedElsewhereLeavesTheStepsPlace(t *testing.T) {
 	assert.Equal(t, map[StepOutcome]int{StepWrong: 8, StepRefused: 2},
 		outcomes(t, ev, 10, login("ann", fake.Oslo, 2*time.Second), wrongAnswer))
 }
+
+func TestLoggingInAgainGivesNoMoreCodesOrTexts(t *testing.T) {
+	sending := Rule{When: All(MethodIn("sms"), Attempts{AtLeast: 5, Within: time.Hour}), Then: HardStop}
+	ev, home := lockOut(t, guessing, sending), login("ann", fake.Oslo, 0)
+	owner := on(mustTry(t, ev, withCode(home), Step{Check: answer(true), Remember: true}).Token, home)
+	checked, sent := 0, 0
+	for range 30 {
+		thief := on(mustTry(t, ev, home, rightAnswer).Token, home)
+		checked += outcomes(t, ev, 9, withCode(thief), Step{Check: answer(false), Confirm: true})[StepWrong]
+		sent += outcomes(t, ev, 4, by("sms", thief), Step{Send: true})[StepPassed]
+		mustTry(t, ev, owner, rightAnswer)
+	}
+	assert.Equal(t, 10, checked)
+	assert.Equal(t, 5, sent)
+	assert.Equal(t, StepPassed, mustTry(t, ev, by("sms", owner), Step{Send: true}).Outcome)
+	assert.Equal(t, StepPassed, mustTry(t, ev, withCode(owner), rightAnswer).Outcome)
+}
+
+func TestAStepThatNamesNoMethod(t *testing.T) {
+	ev, req := lockOut(t), login("ann", fake.Oslo, 0)
+	_, err := ev.Try(t.Context(), req, Step{Send: true})
+	require.ErrorContains(t, err, "method must name what is sent")
+
+	mustTry(t, ev, withCode(req), wrongAnswer)
+	mustTry(t, ev, withCode(req), Step{Check: answer(false), Password: "with its code"})
+	failures := mustActivity(t, ev, "ann").Failures
+	require.Len(t, failures, 2)
+	assert.ElementsMatch(t, []Method{MethodCode, ""}, []Method{failures[0].Method, failures[1].Method})
+}

@@ -108,9 +108,10 @@ func countAttempts(ctx context.Context, ev *adaptauth.Evaluator, policy adaptaut
 		return err
 	}
 	for _, req := range each {
-		if _, err := ev.Try(ctx, req, adaptauth.Step{Send: true}); err != nil {
+		if _, err := ev.Begin(ctx, req); err != nil {
 			return err
 		}
+		_ = ev.Release(ctx, req) // a ledger that is down has held no place
 	}
 	return ev.Update(adaptauth.Update{Policy: &policy})
 }

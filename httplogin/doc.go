@@ -37,7 +37,7 @@
 //	ErrWrong         401  the check said no, or the name is empty or malformed
 //	ErrCaptcha       403  nothing was checked; show a CAPTCHA, and take the step again
 //	*RefusedError    429  for a lock-out or a limit; 303 for a redirect; or else 403
-//	any other        500  the check failed, or the address is not known; nothing is counted
+//	any other        500  a fault of the check, the CAPTCHA, the address or the step; nothing is counted
 //
 // The check runs under every workflow, and every action that allows the login. A
 // decision has 5 seconds, and so has its recording, which goes on if the client

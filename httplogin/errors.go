@@ -13,7 +13,7 @@ import (
 
 var (
 	// ErrSecondFactor means that the password was right, and that the user is not
-	// logged in until [Guard.SecondFactor] succeeds.
+	// logged in until a step with SecondFactor passes.
 	ErrSecondFactor = errors.New("httplogin: a second factor is needed")
 
 	// ErrWrong means a wrong password or code, or a name that nobody has. Match it with [errors.Is].

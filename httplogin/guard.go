@@ -60,7 +60,7 @@ type Config struct {
 	// [adaptauth.Decision.NeedsSecondFactor]. Use it if some users have chosen to
 	// give a code every time, or have none to give. Whoever it lets off gets in
 	// with the password alone, whatever the policy made of the login. The userID
-	// is spelled as it was given to [Guard.Password].
+	// is spelled as it was given in [Step].
 	NeedsSecondFactor func(ctx context.Context, userID string, d adaptauth.Decision) (bool, error)
 }
 

@@ -17,7 +17,7 @@ import (
 // [adaptauth.Request] and [adaptauth.Step], which say more of each.
 type Step struct {
 	UserID string
-	Method adaptauth.Method // empty means a password
+	Method adaptauth.Method // empty means a password, or with SecondFactor a code
 
 	// Check reports whether the password, code or signature is right.
 	Check func(ctx context.Context) (bool, error)
@@ -28,8 +28,11 @@ type Step struct {
 	// SecondFactor says that passing Check is a second factor, and Remember that the device is then trusted.
 	SecondFactor, Remember bool
 
-	// Confirm records no login, and Send has no Check.
-	Confirm, Send bool
+	// Confirm is for a user who is logged in, as before a payout. It records no login.
+	Confirm bool
+
+	// Send asks whether a text, a push or a mail may be sent. It has a Method and no Check.
+	Send bool
 
 	// Captcha is the client's response to a CAPTCHA. Empty means the form's field of
 	// Turnstile, hCaptcha or reCAPTCHA, or one named "captcha".

@@ -80,7 +80,7 @@ func unlockUser(ctx context.Context, u *storedUser) error {
 	if unreadable != nil {
 		outcome = "cleared the failures"
 	} else if len(activity.Failures) == 0 {
-		outcome = "found no failures"
+		outcome = "found no failures, and cleared any attempts"
 	}
 	_, err := fmt.Printf("%s of %s%s\n", outcome, u, methodsOf(activity.Failures))
 	return err

@@ -74,11 +74,10 @@ func passwordStory(chromium context.Context, t *testing.T) {
 	laptop.password("ann", demoPassword)
 	assert.Equal(t, "Security", laptop.text("h1"))
 
-	t.Log("Her cookie turns up in Oslo a minute later, and needs a code.")
+	t.Log("She turns on a VPN in Oslo a minute later, and her laptop needs no code.")
 	s.clock.Advance(time.Minute)
 	laptop.moveTo("Oslo")
 	laptop.password("ann", demoPassword)
-	laptop.code("ann", false)
 	assert.Contains(t, laptop.text(".this"), "Remembered until")
 
 	t.Log("Five wrong passwords lock the laptop out, for as long as the page says.")

@@ -17,6 +17,7 @@ const (
 	OwnDevice           // a known device
 	Former              // revoked devices, for a day after an unlocking
 	Unverified          // tokens that could not be looked up
+	Untrusted           // known devices that are not trusted, for any method but the password
 )
 
 // Pool returns the kind of the attempt's pool, once the ledger has been read.
@@ -37,11 +38,20 @@ func (b *Book) poolOfToken() (PoolKind, bool) {
 	case !b.hasToken():
 		return Strangers, false
 	case b.KnowsDevice():
-		return OwnDevice, true
+		return b.poolOfDevice(), true
 	case !b.hasGlanced && b.cannotVerifyToken():
 		return Unverified, true
 	}
 	return Former, b.hadToken()
+}
+
+// poolOfDevice keeps whoever has the password from making a new pool with each login,
+// and so from guessing codes, or having texts sent, without end.
+func (b *Book) poolOfDevice() PoolKind {
+	if _, isTrusted := b.TrustedAt(); isTrusted || b.attempt.Method == "" {
+		return OwnDevice
+	}
+	return Untrusted
 }
 
 // cannotVerifyToken reports whether nothing is known of the user's devices. The
@@ -81,6 +91,8 @@ func (b *Book) poolOf(kind PoolKind) layout.Pool {
 		pool = layout.Former()
 	case Unverified:
 		pool = layout.Unverified()
+	case Untrusted:
+		pool = layout.Untrusted()
 	}
 	return pool.For(b.method)
 }

@@ -189,3 +189,33 @@ func TestAClockThatWasFarAheadHidesNoAttack(t *testing.T) {
 		s.requireAlarms(1, 1)
 	})
 }
+
+func TestAStoreThatIsDownLetsNoBotsThrough(t *testing.T) {
+	s := newSite(t, options{isOneServer: true})
+	ann, bob := s.stranger(), s.stranger()
+	ann.Device, bob.Device = s.try(ann, person, right).Token, s.try(bob, person, right).Token
+	s.restart(1)
+	s.try(ann, person, right)
+	s.ledger.isDown = true
+	calm := s.try(s.stranger(), bot, right)
+	assert.Equal(t, adaptauth.StepNeedsSecondFactor, calm.Outcome, "an outage alone asks for no CAPTCHA")
+
+	assert.Less(t, s.botnet(1800, 10*time.Minute), 30)
+	forger := s.stranger()
+	forger.Device = "made up"
+	turnedBack := s.try(forger, bot, right)
+	assert.Equal(t, adaptauth.StepNeedsCaptcha, turnedBack.Outcome)
+	assert.True(t, turnedBack.Decision.Degraded)
+	assert.Equal(t, adaptauth.StepNeedsSecondFactor, s.try(s.stranger(), person, right).Outcome)
+
+	checked := 0
+	for range 100 { // a sprayer at Bob's office, who solves CAPTCHAs
+		if s.try(adaptauth.Request{UserID: s.stranger().UserID, IP: bob.IP}, person, wrong).Outcome == adaptauth.StepWrong {
+			checked++
+		}
+	}
+	assert.Equal(t, 25, checked)
+	assert.Equal(t, adaptauth.StepNeedsSecondFactor, s.try(bob, person, right).Outcome, "a token that cannot be looked up")
+	s.hasCaptcha, ann.IP = false, bob.IP
+	assert.Equal(t, adaptauth.StepNeedsSecondFactor, s.try(ann, person, right).Outcome, "a device that this process knows")
+}

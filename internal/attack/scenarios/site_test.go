@@ -49,6 +49,8 @@ type options struct {
 	seed     uint64
 	store    adaptauth.HistoryStore
 	isLocal  bool // the Evaluator sees that the ledger is in its memory
+
+	isOneServer bool // the history fails with the ledger
 }
 
 func newSite(t *testing.T, o options) *site {
@@ -65,6 +67,9 @@ func newSite(t *testing.T, o options) *site {
 	s.config = adaptauth.Config{Policy: policy, History: o.store, Observer: s.observe, Now: func() time.Time { return s.now }}
 	if !o.isLocal {
 		s.config.Ledger = s.ledger
+	}
+	if o.isOneServer {
+		s.config.History = sameServer{o.store, s.ledger}
 	}
 	s.restart(cmp.Or(o.replicas, 1))
 	return s
@@ -117,6 +122,18 @@ func (r *remote) Apply(ctx context.Context, now time.Time, ops []ledger.Op) erro
 		}
 	}
 	return r.Ledger.Apply(ctx, now, ops)
+}
+
+type sameServer struct {
+	adaptauth.HistoryStore
+	ledger *remote
+}
+
+func (s sameServer) Recent(ctx context.Context, user string) ([]adaptauth.Access, error) {
+	if s.ledger.isDown {
+		return nil, errors.New("the history is down")
+	}
+	return s.HistoryStore.Recent(ctx, user)
 }
 
 // stranger is a name and a network that the site has not met.

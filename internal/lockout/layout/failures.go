@@ -27,6 +27,9 @@ func Former() Pool { return Pool{'r'} }
 // Unverified is the pool of tokens that could not be looked up.
 func Unverified() Pool { return Pool{'u'} }
 
+// Untrusted is the pool that known devices share until they are trusted.
+func Untrusted() Pool { return Pool{'k'} }
+
 // A Method is the digest of a method's name. That of a password is zero.
 type Method [8]byte
 
@@ -48,7 +51,7 @@ func (p Pool) For(method Method) Pool {
 }
 
 // OfDevice reports whether a member is in the pool of some known device.
-func OfDevice(name string) bool { return name[0] == 'd' }
+func OfDevice(name string) bool { return name[0] == 'd' || name[0] == 'k' }
 
 // Pool returns the device's own pool.
 func (d Device) Pool() Pool {
