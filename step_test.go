@@ -454,3 +454,11 @@ func TestAStepThatNamesNoMethod(t *testing.T) {
 	require.Len(t, failures, 2)
 	assert.ElementsMatch(t, []Method{MethodCode, ""}, []Method{failures[0].Method, failures[1].Method})
 }
+
+func TestSendingWaitsForNoPlace(t *testing.T) {
+	ev, req := lockOut(t), by("sms", login("ann", fake.Oslo, 0))
+	for range 10 {
+		require.True(t, mustBegin(t, ev, req).Allowed())
+	}
+	assert.Equal(t, StepPassed, mustTry(t, ev, req, Step{Send: true}).Outcome)
+}

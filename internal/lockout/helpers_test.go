@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -43,6 +44,11 @@ type site struct {
 	history map[string][]history.Entry
 	fault   func() fault
 	calls   int
+
+	// Only for attempts in parallel.
+	mu                   sync.Mutex
+	delay                time.Duration // of each call
+	underWay, mostAtOnce int
 }
 
 func newSite(t *testing.T, counters ...lockout.Counter) *site {
@@ -81,9 +87,10 @@ func (s *site) replica() replica { return replica{s, lockout.NewKeeper(false)} }
 type attempt struct {
 	replica
 	lockout.Book
-	about   lockout.Attempt
-	verdict lockout.Verdict
-	wait    time.Duration
+	about    lockout.Attempt
+	verdict  lockout.Verdict
+	wait     time.Duration
+	wasAsked bool // the ledger was, for this attempt alone
 }
 
 var allParts = lockout.Parts{Failures: true, FailedUsers: true, Devices: true, AllDevices: true}
@@ -136,7 +143,8 @@ func (a *attempt) succeed(s lockout.Success) {
 }
 
 func (a *attempt) Apply(now time.Time, ops []ledger.Op) error {
-	a.calls++
+	a.wasAsked = true
+	a.takeTime()
 	fault := a.fault()
 	if fault == isDown || fault == isFull && slices.ContainsFunc(ops, func(op ledger.Op) bool { return op.Kind == ledger.Add }) {
 		return errDown
@@ -148,7 +156,21 @@ func (a *attempt) Apply(now time.Time, ops []ledger.Op) error {
 	return nil
 }
 
-func (a *attempt) ApplyForMany(now time.Time, ops []ledger.Op) error { return a.Apply(now, ops) }
+func (s *site) takeTime() {
+	s.mu.Lock()
+	s.calls++
+	s.underWay++
+	s.mostAtOnce = max(s.mostAtOnce, s.underWay)
+	s.mu.Unlock()
+	time.Sleep(s.delay)
+	s.mu.Lock()
+	s.underWay--
+	s.mu.Unlock()
+}
+
+func (a *attempt) ApplyForMany(now time.Time, ops []ledger.Op) error {
+	return a.open(a.about).Apply(now, ops)
+}
 
 func (a *attempt) Past() (past lockout.Past, err error) {
 	for _, e := range slices.Backward(a.history[a.about.UserID]) {
