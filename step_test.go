@@ -10,6 +10,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -461,4 +462,27 @@ func TestSendingWaitsForNoPlace(t *testing.T) {
 		require.True(t, mustBegin(t, ev, req).Allowed())
 	}
 	assert.Equal(t, StepPassed, mustTry(t, ev, req, Step{Send: true}).Outcome)
+}
+
+func TestAPasswordAloneIsNeverRemembered(t *testing.T) {
+	ev, req := lockOut(t, remembered), login("ann", fake.Oslo, 0)
+	req.Device = mustTry(t, ev, req, Step{Check: answer(true), Remember: true}).Token
+	fake.Expect(t, ev, req, StatusContinue)
+}
+
+func TestAStepWithNoDeadlineOutlastsNoSourceThatHangs(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ev := mustNew(t, Config{Policy: policyOf(guessing), Ledger: fake.Failing{Hang: true}})
+		result := mustTry(t, ev, Request{UserID: "ann", IP: fake.Oslo.IP()}, wrongAnswer)
+		assert.Equal(t, StepWrong, result.Outcome)
+		assert.ErrorIs(t, result.Decision.Cause, context.DeadlineExceeded)
+	})
+}
+
+func TestTemporaryAddressesTakeOnePlaceInTheHistory(t *testing.T) {
+	ev := lockOut(t)
+	for n := range 3 {
+		mustTry(t, ev, login("ann", fake.Address(fmt.Sprint("2001:db8::", n+1)), time.Duration(n-3)*time.Hour), rightAnswer)
+	}
+	assert.Len(t, mustActivity(t, ev, "ann").Addresses, 1)
 }

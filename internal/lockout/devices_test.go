@@ -101,3 +101,13 @@ func TestRevokingADeviceRevokesTheTokenThatItReplaces(t *testing.T) {
 	require.NoError(t, r.open(ann(home, "")).RevokeDevice(activityOf(r).Devices[0].Last.Device))
 	assert.Equal(t, []bool{false, false}, []bool{r.knows("first"), r.knows("second")})
 }
+
+func TestResemblingADevice(t *testing.T) {
+	r := usualSite(t)
+	r.begin(ann(home, "laptop")).succeed(lockout.Success{Browser: "Firefox", System: "Linux"})
+	atHome := r.begin(ann(home.Next(), ""))
+	assert.True(t, atHome.ResemblesDevice("Firefox", "Linux"))
+	assert.False(t, atHome.ResemblesDevice("Chrome", "Linux"))
+	assert.False(t, atHome.ResemblesDevice("Firefox", "Windows"))
+	assert.False(t, r.begin(ann(elsewhere, "")).ResemblesDevice("Firefox", "Linux"))
+}

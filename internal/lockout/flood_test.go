@@ -156,3 +156,31 @@ func TestAPlaceThatWasFreedInAnOutageTakesNoRoom(t *testing.T) {
 	s.set(works)
 	assert.Equal(t, 10, r.guess(100, ann(elsewhere, "")))
 }
+
+func TestFailuresThatNobodyBeganAreAFloodToo(t *testing.T) {
+	slowSite(t, func(t *testing.T, s *site) {
+		r := s.replica()
+		r.flood(func(about lockout.Attempt) { r.open(about).fail() }, func() {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			assert.Less(t, s.calls, 900, "1,500 failures would make 3,000")
+		})
+	})
+}
+
+func TestALedgerThatHasJustFailedIsNotWaitedForAgain(t *testing.T) {
+	s := newSite(t, guessing)
+	s.set(isDown)
+	require.True(t, s.replica().begin(ann(home, "")).isAllowed())
+	assert.Equal(t, 1, s.calls)
+}
+
+func TestAPlaceThatWasHeldInAnOutageIsNotOwed(t *testing.T) {
+	s := newSite(t, guessing)
+	r := s.replica()
+	s.set(isDown)
+	require.True(t, r.begin(ann(elsewhere, "")).isAllowed())
+	s.set(works)
+	r.guess(1, ann(elsewhere, ""))
+	assert.Equal(t, 9, s.replica().guess(100, ann(elsewhere, "")))
+}

@@ -214,3 +214,26 @@ func TestForgetFindsTheNetworksOfANameThatNeverLoggedIn(t *testing.T) {
 	require.NoError(t, r.open(named("")).Forget([]string{"typed password"}))
 	assert.True(t, r.logIn(named("ann")))
 }
+
+func TestALoginForgivesItsOwnMethod(t *testing.T) {
+	r, link := usualSite(t), ann(home, "")
+	link.Method = "link"
+	require.True(t, r.logIn(ann(home, "")))
+	r.guess(9, link)
+	require.True(t, r.logIn(link))
+	assert.Equal(t, 10, r.guess(20, link))
+}
+
+func TestEachKindOfSlipIsTakenOffACrowdedAddress(t *testing.T) {
+	for typo, left := range map[string]int{"mraia": 0, "mara": 0, "marria": 0, "marua": 0, "mario2": 1} {
+		r := newSite(t, failedUsers(10, day)).replica()
+		r.guess(1, named("bib"))
+		require.True(t, r.logIn(named("bob")))
+		r.guess(1, named(typo))
+		require.True(t, r.logIn(named("maria")))
+		key := layout.NetworkKey(netip.PrefixFrom(home, 32))
+		read := []ledger.Op{{Kind: ledger.Read, Key: key}}
+		r.ledger.ApplyAtOnce(r.now, read)
+		assert.Len(t, read[0].Members, 1+left, "the first slip is only excused, and then comes %q", typo)
+	}
+}

@@ -219,3 +219,45 @@ func TestAStoreThatIsDownLetsNoBotsThrough(t *testing.T) {
 	s.hasCaptcha, ann.IP = false, bob.IP
 	assert.Equal(t, adaptauth.StepNeedsSecondFactor, s.try(ann, person, right).Outcome, "a device that this process knows")
 }
+
+func TestEvaluatorsOnOneMemoryStoreAreOneSite(t *testing.T) {
+	s := newSite(t, options{isLocal: true, replicas: 2})
+	both := s.replicas
+	s.replicas = both[:1]
+	s.botnet(300, 10*time.Hour)
+	s.replicas = both[1:]
+	assert.Zero(t, s.botnet(300, 10*time.Minute), "it knows of the bots that the other turned back")
+	s.requireAlarms(1, 0)
+}
+
+func TestAFewStaleClientsStartNoAttackOnManyReplicas(t *testing.T) {
+	s := newSite(t, options{replicas: 8})
+	var stale []stream
+	for range 5 {
+		req := s.stranger()
+		stale = append(stale, stream{30, func() { s.try(req, bot, wrong) }})
+	}
+	s.pass(3*time.Hour, stale...)
+	s.requireAlarms(0, 0)
+}
+
+func TestACalmSiteWritesWhatIsUsualOnceAnHour(t *testing.T) {
+	s := newSite(t, options{})
+	ann := s.stranger()
+	ann.Device = s.try(ann, person, right).Token
+	s.ledger.writes = 0
+	s.pass(10*time.Hour, stream{60, func() { s.try(ann, person, right) }})
+	assert.InDelta(t, 10, s.ledger.writes, 3)
+}
+
+func TestALoginLongAfterAFailureDoesNotTakeItBack(t *testing.T) {
+	s := newSite(t, options{isLocal: true})
+	req := s.stranger()
+	s.try(req, person, wrong)
+	s.pass(2 * time.Hour)
+	s.try(s.stranger(), bot, wrong)
+	s.try(req, person, right)
+	x, err := s.replicas[0].Explain(t.Context(), s.stranger())
+	require.NoError(t, err)
+	assert.Contains(t, x.String(), "about 1 strangers failed")
+}
