@@ -115,3 +115,9 @@ func FuzzStored(f *testing.F) {
 		}
 	})
 }
+
+func TestANumberThatNoSumCanBeIsReadAsZero(t *testing.T) {
+	for _, n := range []float64{-1, math.NaN(), math.Inf(1)} {
+		assert.Zero(t, numberIn(string(appendNumbers(appendTime(nil, time.Time{}), n)), 0), n)
+	}
+}

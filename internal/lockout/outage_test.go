@@ -162,3 +162,24 @@ func TestASlowCheckOrAFastClockFreesNoPlace(t *testing.T) {
 	s.pass(lockout.HoldLong)
 	assert.Equal(t, 10, s.replica().guess(100, ann(elsewhere, "")), "a process that died holds no place for ever")
 }
+
+func TestAnUnlockingClearsNothingThatCameAfterIt(t *testing.T) {
+	s := newSite(t, guessing)
+	require.NoError(t, s.replica().open(ann(elsewhere, "")).Unlock())
+	s.pass(time.Minute)
+	r := s.replica()
+	s.set(isDown)
+	r.guess(10, ann(elsewhere, ""))
+	s.set(works)
+	assert.Zero(t, r.guess(10, ann(elsewhere, "")))
+}
+
+func TestAnExcusedNameStaysExcusedInAnOutage(t *testing.T) {
+	s := newSite(t, failedUsers(2, day))
+	r := s.replica()
+	r.guess(1, named("a slip"))
+	require.True(t, r.logIn(named("bob")))
+	r.guess(1, named("another"))
+	s.set(isDown)
+	assert.True(t, r.begin(named("cat")).isAllowed())
+}

@@ -261,3 +261,14 @@ func TestALoginLongAfterAFailureDoesNotTakeItBack(t *testing.T) {
 	require.NoError(t, err)
 	assert.Contains(t, x.String(), "about 1 strangers failed")
 }
+
+func TestABotThatIsTurnedBackCostsOneCall(t *testing.T) {
+	s := newSite(t, options{})
+	s.botnet(3600, time.Minute)
+	s.ledger.calls = 0
+	for range 20 {
+		s.now = s.now.Add(2 * time.Second)
+		require.Equal(t, adaptauth.StepNeedsCaptcha, s.try(s.stranger(), bot, wrong).Outcome)
+	}
+	assert.Equal(t, 20, s.ledger.calls)
+}

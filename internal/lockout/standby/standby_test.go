@@ -126,3 +126,16 @@ func TestAFloodStaysWithinTheCapAndPushesOutSmallCountsFirst(t *testing.T) {
 		require.Len(t, names(c, now, keyOf(fmt.Sprint("invented ", n), layout.Failures), down), 1, "the newest stay")
 	}
 }
+
+func TestAnOutageKeepsEachKeyWithinItsLimit(t *testing.T) {
+	c, key := standby.New(), keyOf("ann", layout.Failures)
+	for n := range 150 {
+		require.Error(t, c.Apply(now, add(key, fmt.Sprint(1000+n)), down))
+	}
+	assert.Len(t, names(c, now, key, down), 100)
+	before := c.Bytes()
+	for range 50 {
+		require.Error(t, c.Apply(now, add(key, "1149"), down))
+	}
+	assert.InDelta(t, before, c.Bytes(), 100, "a member that is added again")
+}
