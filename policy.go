@@ -134,13 +134,19 @@ func policyError(lists ...[]Problem) error {
 	return &PolicyError{Problems: problems}
 }
 
-// Warnings lists what is legal in a policy but probably not meant: a rule that
-// can never fire or has lapsed, a lowering rule above a hard stop or a lock-out,
-// a rule that turns everybody away in an attack,
-// a country allow list that locks out private addresses, a prefix with host bits
-// set, a name with stray quotes, and a redirect URL or OnError that is never
-// used. It does not find every such case. A policy that does not validate has
-// no warnings. [Evaluator.Warnings] also looks at the sources.
+// Warnings lists what is legal in a policy but probably not meant:
+//
+//   - a rule that can never fire or has lapsed, and a disabled policy;
+//   - a lowering rule above a hard stop, or a step up above a lock-out;
+//   - a rule that turns known devices away in an attack, which anybody can start;
+//   - a step up above the CAPTCHA for attacks, which lets bots test passwords;
+//   - a method that is one typo from a common one;
+//   - a country allow list that locks out private addresses;
+//   - a prefix with host bits set, and a name with stray quotes or commas;
+//   - a redirect URL or OnError that is never used.
+//
+// It does not find every such case. A policy that does not validate has no
+// warnings. [Evaluator.Warnings] also looks at the sources.
 func (p Policy) Warnings() []Problem { return p.warnings(compiler{}, time.Now()) }
 
 // Warnings is [Policy.Warnings] for the policy in use, and adds the rules that

@@ -211,7 +211,7 @@ func FuzzStep(f *testing.F) {
 	f.Fuzz(func(t *testing.T, details string) {
 		body := `{"user_id":"ann","parameters":{"ip_address":"192.0.2.1"` + details + `}}`
 		if strings.Contains(strings.ToLower(details), "attempt") {
-			t.Skip("it would wait for a place")
+			return // it would wait for a place
 		}
 		w := send(strict, post(decidePath, body))
 		require.True(t, json.Valid(w.Body.Bytes()))

@@ -26,11 +26,13 @@ import (
 
 var release = flag.String("release", "", "the commit whose replicas run beside those of this tree")
 
+// A checkout may have no history, so without -release both replicas are this tree's.
 func TestReplicasOfTwoReleases(t *testing.T) {
-	if *release == "" {
-		t.Skip("it builds a release from git: pass -release 180cd21")
+	today := build(t, "../..")
+	earlier := today
+	if *release != "" {
+		earlier = build(t, checkOut(t, *release))
 	}
-	earlier, today := build(t, checkOut(t, *release)), build(t, "../..")
 	for name, newStore := range map[string]func(*testing.T) (where string, open opener){
 		"Redis": func(t *testing.T) (string, opener) {
 			return "redis://" + testkit.RedisWithoutDisk(t).Addr,
