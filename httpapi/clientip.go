@@ -14,8 +14,8 @@ import (
 //     client inside one of them can claim any address.
 //   - Socket bool, which trusts whoever connects through a unix socket.
 //   - Header string, the one header to believe; "" means X-Forwarded-For. It may be
-//     Forwarded (RFC 7239), or any that holds an address or a comma list of them,
-//     such as X-Real-IP or CF-Connecting-IP. Your proxies must set it or add to it
+//     Forwarded (RFC 7239), CloudFront-Viewer-Address, or any that holds an address or a
+//     comma list of them, such as X-Real-IP. Your proxies must set it or add to it
 //     on every request, or else it is the client who writes it.
 //
 // Its method ClientIP(*http.Request) reads that header as [ClientIP] does.
