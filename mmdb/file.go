@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	maxTopBits = 20      // 4 MiB
+	maxTopBits = 20      // 4 MiB; a smaller table takes more steps, and a larger one misses the cache
 	maxPages   = 1 << 20 // 64 MiB for each IP version, if every one is needed
 	maxRecords = 1 << 22 // 256 MiB likewise
 )

@@ -15,7 +15,7 @@ import (
 )
 
 func usualSite(t *testing.T) replica {
-	return newSite(t, guessing, failures(100, 30*day), failedUsers(10, day)).replica()
+	return newSite(t, guessing, failures(100, 30*day), failedUsers(10)).replica()
 }
 
 func named(user string) lockout.Attempt { return lockout.Attempt{UserID: user, IP: home} }
@@ -208,7 +208,7 @@ func TestADormantAccountKeepsItsLongLimit(t *testing.T) {
 }
 
 func TestForgetFindsTheNetworksOfANameThatNeverLoggedIn(t *testing.T) {
-	r := newSite(t, failedUsers(1, day)).replica()
+	r := newSite(t, failedUsers(1)).replica()
 	r.guess(1, named("typed password"))
 	require.False(t, r.logIn(named("ann")))
 	require.NoError(t, r.open(named("")).Forget([]string{"typed password"}))
@@ -226,7 +226,7 @@ func TestALoginForgivesItsOwnMethod(t *testing.T) {
 
 func TestEachKindOfSlipIsTakenOffACrowdedAddress(t *testing.T) {
 	for typo, left := range map[string]int{"mraia": 0, "mara": 0, "marria": 0, "marua": 0, "mario2": 1} {
-		r := newSite(t, failedUsers(10, day)).replica()
+		r := newSite(t, failedUsers(10)).replica()
 		r.guess(1, named("bib"))
 		require.True(t, r.logIn(named("bob")))
 		r.guess(1, named(typo))

@@ -67,8 +67,8 @@ func failures(atLeast int, within time.Duration) lockout.Counter {
 	return lockout.Counter{Of: lockout.Failures, AtLeast: atLeast, Within: within}
 }
 
-func failedUsers(atLeast int, within time.Duration) lockout.Counter {
-	return lockout.Counter{Of: lockout.FailedUsers, AtLeast: atLeast, Within: within, Width: lockout.Width{IPv4: 32, IPv6: 64}}
+func failedUsers(atLeast int) lockout.Counter {
+	return lockout.Counter{Of: lockout.FailedUsers, AtLeast: atLeast, Within: day, Width: lockout.Width{IPv4: 32, IPv6: 64}}
 }
 
 func (s *site) set(f fault) { s.fault = func() fault { return f } }

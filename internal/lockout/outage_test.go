@@ -104,7 +104,7 @@ func TestTheOwnersDeviceInAnOutage(t *testing.T) {
 }
 
 func TestSprayingIsCountedInAnOutage(t *testing.T) {
-	s := newSite(t, failedUsers(10, day))
+	s := newSite(t, failedUsers(10))
 	s.set(isFull)
 	r, checked := s.replica(), 0
 	for n := range 50 {
@@ -175,7 +175,7 @@ func TestAnUnlockingClearsNothingThatCameAfterIt(t *testing.T) {
 }
 
 func TestAnExcusedNameStaysExcusedInAnOutage(t *testing.T) {
-	s := newSite(t, failedUsers(2, day))
+	s := newSite(t, failedUsers(2))
 	r := s.replica()
 	r.guess(1, named("a slip"))
 	require.True(t, r.logIn(named("bob")))

@@ -31,7 +31,10 @@ func TestFormatVersion1(t *testing.T) {
 	assert.Equal(t, []string{"k" + wantDevice, "t" + wantDevice}, []string{device.Name(Known), device.Name(Trusted)})
 
 	zeros, subscriber := strings.Repeat("\x00", 8), digest("network:" + mapped + "\x07\x20")[:8]
-	for pool, start := range map[Pool]string{Strangers(): "s" + zeros, Familiar(): "n" + zeros, device.Pool(): "d" + wantDevice[:8]} {
+	for pool, start := range map[Pool]string{
+		Strangers(): "s" + zeros, Familiar(): "n" + zeros, device.Pool(): "d" + wantDevice[:8],
+		Former(): "r" + zeros, Unverified(): "u" + zeros, Untrusted().For(MethodOf("code")): "k" + digest("method:code")[:8],
+	} {
 		assert.Equal(t, start+"h"+subscriber, pool.PrefixFrom(Held, ip))
 		assert.Equal(t, start+"f"+subscriber, pool.NewName(Failed, ip)[:18])
 		assert.Len(t, pool.NewName(Failed, ip), 26)
