@@ -128,8 +128,21 @@ func (f *file) release() error {
 	case err := <-done:
 		return err
 	case <-time.After(closeWait):
+		f.awaitCommit()
 		f.abandon()
 		return nil
+	}
+}
+
+// awaitCommit gives a commit that waits for a slow disk time to end, since it uses the handle.
+func (f *file) awaitCommit() {
+	for start := time.Now(); time.Since(start) < 2*time.Second; time.Sleep(10 * time.Millisecond) {
+		f.mu.Lock()
+		committing := f.committing
+		f.mu.Unlock()
+		if !committing {
+			return
+		}
 	}
 }
 

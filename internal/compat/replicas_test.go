@@ -196,6 +196,9 @@ func checkNothingFails(t *testing.T, r *replica) {
 				r.do(call{Do: do, User: user, IP: from.IP()})
 			}
 		}
+		if user == "guessed" {
+			continue // a replica that tells methods apart has her codes locked
+		}
 		r.expect("in", "code", &browser{user: user, ip: fake.NewYork.IP()}, true)
 		assert.NotEmpty(t, r.activity(user).Devices)
 	}

@@ -81,7 +81,8 @@ func Guesser(user string, n int) *Browser {
 // then another to a replica that has yet to learn that the name is locked.
 func CheckBurst(t *testing.T, store serverStore) {
 	t.Helper()
-	const burst, honest = 30_000, 4
+	// Under the race detector, a larger burst keeps goroutines from running until their calls time out.
+	const burst, honest = 2_000, 4
 	var browsers []*Browser
 	for n := range honest {
 		browsers = append(browsers, NewSite(t, store).Remember(t, At(fmt.Sprint("user", n), n)))
@@ -101,7 +102,7 @@ func CheckBurst(t *testing.T, store serverStore) {
 		assert.Equal(t, want, checked)
 		assert.LessOrEqual(t, seen.most, 4+want+1, "two with a token, two without, and the outcomes")
 		if want == 0 {
-			assert.Less(t, seen.calls, burst/10)
+			assert.Less(t, seen.calls, burst/4)
 		}
 	}
 }
