@@ -128,29 +128,21 @@ func (f *file) release() error {
 	case err := <-done:
 		return err
 	case <-time.After(closeWait):
-		f.awaitCommit()
 		f.abandon()
 		return nil
 	}
 }
 
-// awaitCommit gives a commit that waits for a slow disk time to end, since it uses the handle.
-func (f *file) awaitCommit() {
-	for start := time.Now(); time.Since(start) < 2*time.Second; time.Sleep(10 * time.Millisecond) {
-		f.mu.Lock()
-		committing := f.committing
-		f.mu.Unlock()
-		if !committing {
-			return
-		}
-	}
-}
-
 // abandon releases the file without bbolt, which can no longer. Its mapping stays
-// until the process ends.
+// until the process ends, and so may its handle if a commit hangs with it.
 func (f *file) abandon() {
-	if f.handle != nil {
-		unlock(f.handle)
+	if f.handle == nil {
+		return
+	}
+	isUnlocked := unlock(f.handle)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if !isUnlocked || !f.committing {
 		_ = f.handle.Close() // bbolt may have closed it
 	}
 }

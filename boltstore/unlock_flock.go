@@ -7,11 +7,11 @@ import (
 	"syscall"
 )
 
-// unlock drops bbolt's lock, which would otherwise last as long as its mapping.
-func unlock(handle *os.File) {
+// unlock drops bbolt's lock, which would otherwise last as long as its mapping, and reports whether it could.
+func unlock(handle *os.File) bool {
 	raw, err := handle.SyscallConn()
 	if err != nil {
-		return
+		return false
 	}
-	_ = raw.Control(func(fd uintptr) { _ = syscall.Flock(int(fd), syscall.LOCK_UN) })
+	return raw.Control(func(fd uintptr) { _ = syscall.Flock(int(fd), syscall.LOCK_UN) }) == nil
 }

@@ -5,4 +5,4 @@ package boltstore
 import "os"
 
 // unlock has nothing to do where the lock ends with the handle.
-func unlock(*os.File) {}
+func unlock(*os.File) bool { return false }
