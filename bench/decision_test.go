@@ -132,20 +132,14 @@ func (w *world) decideOrRecord(i int) bool {
 }
 
 func BenchmarkMemory(b *testing.B) {
-	heap := func() float64 {
-		var stats runtime.MemStats
-		runtime.GC()
-		runtime.ReadMemStats(&stats)
-		return float64(stats.HeapAlloc)
-	}
 	for b.Loop() {
-		before, random := heap(), rand.New(rand.NewPCG(1, 1))
+		before, random := liveHeap(), rand.New(rand.NewPCG(1, 1))
 		store, err := adaptauth.NewMemoryStore(adaptauth.HistoryLimits{})
 		require.NoError(b, err)
 		for n := range *size {
 			require.NoError(b, store.Record(b.Context(), userID(n), adaptauth.Access{IP: randomAddress(random), Time: time.Now()}))
 		}
-		fmt.Printf("RESULT bytes for a user with one address: %.0f\n", (heap()-before)/float64(*size))
+		fmt.Printf("RESULT bytes for a user with one address: %.0f\n", (liveHeap()-before)/float64(*size))
 		runtime.KeepAlive(store)
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
-	"net/url"
 	"runtime"
 	"testing"
 	"time"
@@ -16,7 +15,6 @@ import (
 	"github.com/adaptauth/adaptauth"
 	fake "github.com/adaptauth/adaptauth/adaptauthtest"
 	"github.com/adaptauth/adaptauth/internal/testkit"
-	"github.com/adaptauth/adaptauth/pgstore"
 	"github.com/adaptauth/adaptauth/redisstore"
 )
 
@@ -61,27 +59,12 @@ func onServer(b *testing.B, store adaptauth.HistoryStore, users int) (*adaptauth
 }
 
 func BenchmarkRoundTrips(b *testing.B) {
-	for b.Loop() {
-		countOnBothServers(b)
+	for _, s := range servers[1:] {
+		b.Run(s.name, func(b *testing.B) {
+			relay, url := testkit.Through(b, s.start(b))
+			countTrips(b, s.name, s.open(b, url, "default"), relay)
+		})
 	}
-}
-
-func countOnBothServers(b *testing.B) {
-	relay := testkit.NewRelay(b, testkit.Redis(b).Addr)
-	inRedis, err := redisstore.Open("redis://"+relay.Addr, redisstore.Config{})
-	require.NoError(b, err)
-	defer inRedis.Close()
-	countTrips(b, "Redis", inRedis, relay)
-
-	server, direct := testkit.Postgres(b)
-	relayed, err := url.Parse(direct)
-	require.NoError(b, err)
-	relay = testkit.NewRelay(b, server.Addr)
-	relayed.Host = relay.Addr
-	inPostgres, err := pgstore.Open(relayed.String(), pgstore.Config{})
-	require.NoError(b, err)
-	defer inPostgres.Close()
-	countTrips(b, "PostgreSQL", inPostgres, relay)
 }
 
 // countTrips gives the most that any of a hundred logins took, after one has warmed the connection.

@@ -40,17 +40,22 @@ func readSuccesses(b *testing.B, name string) (log []simulate.Attempt) {
 	return log
 }
 
-// readSimulated reads the labels too, which only the measuring sees.
-func readSimulated(b *testing.B) (log []simulate.Attempt) {
-	file, err := os.Open(testkit.RealData(b, "logins/simulated.csv.gz"))
+// readRealLog returns the rows of a gzipped CSV file, below a header that must be the given one.
+func readRealLog(b *testing.B, name string, header ...string) [][]string {
+	file, err := os.Open(testkit.RealData(b, name))
 	require.NoError(b, err)
 	defer file.Close()
 	text, err := gzip.NewReader(file)
 	require.NoError(b, err)
 	rows, err := csv.NewReader(text).ReadAll()
 	require.NoError(b, err)
-	require.Equal(b, []string{"time", "user", "ip", "user_agent", "success", "attacker"}, rows[0])
-	for _, row := range rows[1:] {
+	require.Equal(b, header, rows[0])
+	return rows[1:]
+}
+
+// readSimulated reads the labels too, which only the measuring sees.
+func readSimulated(b *testing.B) (log []simulate.Attempt) {
+	for _, row := range readRealLog(b, "logins/simulated.csv.gz", "time", "user", "ip", "user_agent", "success", "attacker") {
 		when, err := time.Parse(time.RFC3339, row[0])
 		require.NoError(b, err)
 		require.Equal(b, row[4] == "true", row[5] == "", "only attackers fail")

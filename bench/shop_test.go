@@ -1,20 +1,15 @@
 package bench
 
 import (
-	"compress/gzip"
-	"encoding/csv"
 	"fmt"
 	"hash/crc32"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
-
-	"github.com/adaptauth/adaptauth/internal/testkit"
 )
 
 // An actor is the simulator's label for whoever made an attempt. Only the measuring sees it.
@@ -42,15 +37,7 @@ type visit struct {
 }
 
 func readShop(b *testing.B) (visits []visit) {
-	file, err := os.Open(testkit.RealData(b, "logins/site.csv.gz"))
-	require.NoError(b, err)
-	defer file.Close()
-	text, err := gzip.NewReader(file)
-	require.NoError(b, err)
-	rows, err := csv.NewReader(text).ReadAll()
-	require.NoError(b, err)
-	require.Equal(b, []string{"time", "user", "ip", "user_agent", "device", "password", "who"}, rows[0])
-	for _, row := range rows[1:] {
+	for _, row := range readRealLog(b, "logins/site.csv.gz", "time", "user", "ip", "user_agent", "device", "password", "who") {
 		when, err := time.Parse(time.RFC3339, row[0])
 		require.NoError(b, err)
 		visits = append(visits, visit{when, netip.MustParseAddr(row[2]), row[1], row[3], row[4], row[5], actor(row[6])})
