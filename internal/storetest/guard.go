@@ -102,7 +102,7 @@ func CheckBurst(t *testing.T, store serverStore) {
 		assert.Equal(t, want, checked)
 		assert.LessOrEqual(t, seen.most, 4+want+1, "two with a token, two without, and the outcomes")
 		if want == 0 {
-			assert.Less(t, seen.calls, burst/4)
+			assert.Less(t, seen.calls, burst/10)
 		}
 	}
 }
