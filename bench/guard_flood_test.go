@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -194,8 +193,7 @@ func (v *visitor) visit(ctx context.Context, site *storetest.Site, first int) ti
 		}
 		time.Sleep(10 * time.Millisecond)
 	}
-	slices.Sort(times)
-	return times[len(times)/2]
+	return median(times)
 }
 
 func (t *town) visitors() []*visitor {
@@ -252,8 +250,7 @@ func (t *town) measure(s siege) {
 	fmt.Printf("RESULT %s, %s, %.0f a second, %d%% without the store: at most %d checked for a locked name, %d for an open one\n",
 		t.name, s.name, float64(sent)/rounds/floodFor.Seconds(), 100*degraded/sent, onLocked, onOpen)
 	for _, v := range visitors {
-		slices.Sort(v.ratios)
-		fmt.Printf("RESULT     %s: median / quiet median (%v) %.2f (%.2f to %.2f), %d of %d degraded\n",
-			v.name, v.quiet.Round(10*time.Microsecond), v.ratios[rounds/2], v.ratios[0], v.ratios[rounds-1], v.degraded, v.tries)
+		fmt.Printf("RESULT     %s: median / quiet median (%v) %s, %d of %d degraded\n",
+			v.name, v.quiet.Round(10*time.Microsecond), medianAndRange(v.ratios), v.degraded, v.tries)
 	}
 }

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"fmt"
 	"runtime"
 	"slices"
@@ -40,7 +41,7 @@ func race(b *testing.B, contenders ...contender) timings {
 }
 
 func (t timings) printMedian(name string) {
-	fmt.Printf("RESULT %s: %.0f ns\n", name, slices.Sorted(slices.Values(t[name]))[rounds/2])
+	fmt.Printf("RESULT %s: %.0f ns\n", name, median(t[name]))
 }
 
 // printRatio prints the median and the range of the rounds' ratios.
@@ -49,6 +50,13 @@ func (t timings) printRatio(over, under string) {
 	for i := range ratios {
 		ratios[i] = t[over][i] / t[under][i]
 	}
-	slices.Sort(ratios)
-	fmt.Printf("RESULT time of %s / %s: %.2f (%.2f to %.2f)\n", over, under, ratios[rounds/2], ratios[0], ratios[rounds-1])
+	fmt.Printf("RESULT time of %s / %s: %s\n", over, under, medianAndRange(ratios))
+}
+
+func median[T cmp.Ordered](values []T) T {
+	return slices.Sorted(slices.Values(values))[len(values)/2]
+}
+
+func medianAndRange(ratios []float64) string {
+	return fmt.Sprintf("%.2f (%.2f to %.2f)", median(ratios), slices.Min(ratios), slices.Max(ratios))
 }

@@ -42,7 +42,6 @@ func BenchmarkAgainstCSV(b *testing.B) {
 		floors, replays = append(floors, floor.Seconds()), append(replays, took.Seconds())
 		ratios, peak = append(ratios, took.Seconds()/floor.Seconds()), max(peak, megabytes)
 	}
-	median := func(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 	fmt.Printf("RESULT %d rows: encoding/csv %.2f s; replay %.2f s, %d MB\n", rows, median(floors), median(replays), peak)
 	fmt.Printf("RESULT time of replay / encoding/csv: %.1f (%.1f to %.1f)\n",
 		median(ratios), slices.Min(ratios), slices.Max(ratios))
