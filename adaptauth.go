@@ -136,7 +136,6 @@ func (e *Evaluator) Update(u Update) error {
 	if next.stage != nil {
 		next.stage.Rehearse(next.program.outline())
 	}
-	next.headStart = next.newHeadStart()
 	e.current.Store(&next)
 	return nil
 }
@@ -156,7 +155,8 @@ func (e *Evaluator) evaluate(ctx context.Context, req Request, trace *trace, isA
 		return Decision{}, err
 	}
 	start := e.startTimer()
-	f, err := e.startFacts(ctx, req)
+	s := e.current.Load()
+	f, err := e.newFacts(ctx, s, req, s.program.needs&needIP != 0)
 	if err != nil {
 		return Decision{}, err
 	}

@@ -29,8 +29,6 @@ type setup struct {
 	memoryStore  *memory.Store[Access]
 	memoryLedger *memory.Ledger
 
-	headStart headStart
-
 	// onceDeclared are the facts of every policy so far. A policy that drops one
 	// must not have every login refused, while the program still sends it.
 	onceDeclared map[FactName]bool

@@ -10,7 +10,6 @@ import (
 	"github.com/oschwald/maxminddb-golang/v2"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/internal/prefetch"
 )
 
 const (
@@ -86,30 +85,6 @@ func (f *file) indexOf(ip netip.Addr) *index {
 		return f.ipv6
 	}
 	return nil
-}
-
-// prefetch follows the chain that lookup does: the index's top, its pages, and then the record.
-func (f *file) prefetch(ip netip.Addr, depth prefetch.Depth) {
-	x := f.indexOf(ip)
-	if x == nil {
-		return
-	}
-	k := keyOf(ip)
-	next := &x.top[k.first(x.topBits)]
-	k = k.after(x.topBits)
-	for range depth {
-		entry := next.Load()
-		if entry == 0 {
-			return
-		}
-		if entry < isPage {
-			prefetch.Hint(f.records.at(entry - 1))
-			return
-		}
-		next = &x.pages.at(entry - isPage)[k.first(pageBits)]
-		k = k.after(pageBits)
-	}
-	prefetch.Hint(next)
 }
 
 // lookup returns the record for a clean address.

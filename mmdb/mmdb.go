@@ -26,7 +26,6 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/address"
-	"github.com/adaptauth/adaptauth/internal/prefetch"
 	"github.com/adaptauth/adaptauth/internal/textfile"
 )
 
@@ -136,14 +135,10 @@ func (db *DB) Locate(_ context.Context, ip netip.Addr) (all adaptauth.Location, 
 	return all, nil
 }
 
-var _ prefetch.Source = (*DB)(nil)
-
-// Prefetch is for the Evaluator alone, and is no part of the API.
-func (db *DB) Prefetch(ip netip.Addr, depth prefetch.Depth) {
-	for _, f := range db.files {
-		f.prefetch(ip, depth)
-	}
-}
+// Prefetch does nothing.
+//
+// Deprecated: Look-ups need no preparation.
+func (*DB) Prefetch(netip.Addr, uint8) {}
 
 // Coverage says what db holds. Databases are judged by a sample of their records.
 func (db *DB) Coverage() adaptauth.GeoCoverage { return db.coverage }

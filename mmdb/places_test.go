@@ -14,7 +14,6 @@ import (
 	"go4.org/netipx"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/internal/prefetch"
 	"github.com/adaptauth/adaptauth/internal/testkit"
 )
 
@@ -190,7 +189,6 @@ func TestRacingLookUpsAgreeWithTheTree(t *testing.T) {
 				if probes[i].IsValid() {
 					assert.NoError(t, tree.Lookup(probes[i]).DecodePath(&want, "autonomous_system_number"))
 				}
-				db.Prefetch(probes[i], prefetch.Depth(i%4)) // in any state of the index
 				got, err := db.Locate(t.Context(), probes[i])
 				assert.NoError(t, err)
 				assert.Equal(t, want, got.ASN, probes[i])

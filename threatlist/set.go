@@ -10,7 +10,6 @@ import (
 	"go4.org/netipx"
 
 	"github.com/adaptauth/adaptauth/internal/address"
-	"github.com/adaptauth/adaptauth/internal/prefetch"
 )
 
 // An addressSet is sorted ranges that do not overlap. A range costs the same
@@ -72,21 +71,6 @@ func (s *addressSet) contains4(ip uint32) bool {
 		}
 	}
 	return int(low) < len(s.ipv4) && s.ipv4[low].first() <= ip
-}
-
-// prefetch follows the chain that contains4 does: the start of a block, and then its ranges.
-func (s *addressSet) prefetch(ip netip.Addr, depth prefetch.Depth) {
-	if !ip.Is4() {
-		return
-	}
-	block := uint64(toNumber4(ip)) >> s.blockBits
-	if depth == 0 {
-		prefetch.Hint(&s.starts[block])
-	} else if len(s.ipv4) > 0 {
-		last := uint32(len(s.ipv4) - 1)
-		prefetch.Hint(&s.ipv4[min(s.starts[block], last)])
-		prefetch.Hint(&s.ipv4[min(s.starts[block+1], last)])
-	}
 }
 
 func (s *addressSet) contains6(ip number6) bool {

@@ -12,7 +12,6 @@ import (
 	"github.com/stretchr/testify/require"
 	"go4.org/netipx"
 
-	"github.com/adaptauth/adaptauth/internal/prefetch"
 	"github.com/adaptauth/adaptauth/internal/textfile"
 )
 
@@ -38,9 +37,6 @@ func TestASetHoldsExactlyItsRanges(t *testing.T) {
 		set, _ := builder.finish()
 		for _, ip := range probes {
 			want := slices.ContainsFunc(ranges, func(r netipx.IPRange) bool { return r.Contains(ip) })
-			for depth := range prefetch.Depth(3) { // which must keep within the set
-				set.prefetch(ip, depth)
-			}
 			require.Equal(t, want, set.contains(ip), "%v among %d ranges", ip, size)
 		}
 	}

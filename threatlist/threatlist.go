@@ -29,7 +29,6 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/address"
-	"github.com/adaptauth/adaptauth/internal/prefetch"
 )
 
 // A List is one block list. Set exactly one of Path, URL and Data.
@@ -127,14 +126,10 @@ func (f *Feed) Assess(_ context.Context, ip netip.Addr) (all adaptauth.Threat, e
 	return all, errs
 }
 
-var _ prefetch.Source = (*Feed)(nil)
-
-// Prefetch is for the Evaluator alone, and is no part of the API.
-func (f *Feed) Prefetch(ip netip.Addr, depth prefetch.Depth) {
-	for _, s := range f.sources {
-		s.current.Load().addresses.prefetch(ip, depth)
-	}
-}
+// Prefetch does nothing.
+//
+// Deprecated: Look-ups need no preparation.
+func (*Feed) Prefetch(netip.Addr, uint8) {}
 
 // Categories returns the categories of the lists.
 func (f *Feed) Categories() []adaptauth.Category {

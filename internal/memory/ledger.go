@@ -6,8 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/adaptauth/adaptauth/internal/lockout/layout"
-	"github.com/adaptauth/adaptauth/internal/prefetch"
 	"github.com/adaptauth/adaptauth/internal/shardmap"
 	"github.com/adaptauth/adaptauth/ledger"
 )
@@ -40,28 +38,6 @@ func (l *Ledger) Apply(ctx context.Context, now time.Time, ops []ledger.Op) erro
 	}
 	l.ApplyAtOnce(now, ops)
 	return nil
-}
-
-// PrefetchKeys starts the first of the two waits for memory that each read will have.
-func (l *Ledger) PrefetchKeys(reads []ledger.Op) {
-	for i := range reads {
-		l.sets.Prefetch(shardmap.Key(reads[i].Key), isUsual(reads[i].Key))
-	}
-}
-
-// PrefetchMembers starts the second.
-func (l *Ledger) PrefetchMembers(reads []ledger.Op) {
-	for i := range reads {
-		if isUsual(reads[i].Key) {
-			prefetch.HintText(l.sets.Get(shardmap.Key(reads[i].Key)).members)
-		}
-	}
-}
-
-// isUsual reports whether most logins find such a key. Few have failures.
-func isUsual(key ledger.Key) bool {
-	kind := layout.Kind(key[0])
-	return kind == layout.Devices || kind == layout.Habits
 }
 
 // ApplyAtOnce is Apply with no context. It never waits, so it can still stop

@@ -82,16 +82,6 @@ func (m *Map[V]) Get(key Key) V {
 	return value
 }
 
-// Prefetch starts the wait for memory that Get will have. That is shorter for a
-// key that is not expected to be there.
-func (m *Map[V]) Prefetch(key Key, expected bool) {
-	h := hashOf(m.seed, key)
-	s := &m.shards[h.shard()]
-	s.storing.RLock()
-	s.table.prefetch(h, expected)
-	s.storing.RUnlock()
-}
-
 // Update replaces a key's value atomically. To stay within its size, the map
 // may drop other keys.
 func (m *Map[V]) Update(key Key, now time.Time, change func(V) V) {

@@ -39,7 +39,6 @@ func TestItAgreesWithAGoMapAsItGrowsAndShrinks(t *testing.T) {
 		t.Helper()
 		got, count := make([]expiry, keys), 0
 		for n := range got {
-			m.Prefetch(keyOf(n), n%2 == 0)
 			got[n] = m.Get(keyOf(n))
 			if want[n] != 0 {
 				count++

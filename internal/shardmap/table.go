@@ -3,8 +3,6 @@ package shardmap
 import (
 	"hash/maphash"
 	"iter"
-
-	"github.com/adaptauth/adaptauth/internal/prefetch"
 )
 
 // A table is a hash table with linear probing. It differs from a Go map in two
@@ -65,19 +63,6 @@ func (t *table[V]) get(key Key, h hash) (value V) {
 		return value
 	}
 	return t.entries[slot].value
-}
-
-// prefetch covers a key's first slot and the next, where most keys are.
-func (t *table[V]) prefetch(h hash, expected bool) {
-	if t.used == 0 {
-		return
-	}
-	slot := h.home(len(t.tags))
-	prefetch.Hint(&t.tags[slot])
-	if expected {
-		prefetch.Hint(&t.entries[slot])
-		prefetch.Hint(&t.entries[t.after(slot)].value)
-	}
 }
 
 // set needs a table that suits the number of keys that it leaves.
