@@ -7,7 +7,7 @@ import (
 	"github.com/adaptauth/adaptauth"
 )
 
-// A decider decides logins by both policies, and records them. It is for one goroutine.
+// A decider decides logins by both policies, and records them.
 type decider struct {
 	first, second *trial // the second may be nil
 	explainsAll   bool
@@ -103,11 +103,3 @@ func (d *decider) ask(ctx context.Context, r *Result, m manner) error {
 	return err
 }
 
-// forget empties the stores of a person who is done with.
-func (d *decider) forget(ctx context.Context, id string) error {
-	err := d.first.forget(ctx, id)
-	if err != nil || d.second == nil {
-		return err
-	}
-	return d.second.forget(ctx, id)
-}

@@ -11,8 +11,7 @@ import (
 const examplesOfEach = 3
 
 // examples are a few explained logins of each topic. Every row has a fixed rank
-// that looks random, and the lowest ranks stay. So they are spread over the log,
-// and are the same in whatever order the rows are decided.
+// that looks random, and the lowest ranks stay. So they are spread over the log.
 type examples map[topic][]example
 
 // A topic is the successful or the failed logins of a rule, or of a change.
@@ -78,14 +77,10 @@ func (e examples) wants(index int, r *Result) bool {
 
 func (e examples) add(index int, r *Result) {
 	for topic := range topicsOf(r) {
-		e.keepLowest(topic, example{rankOf(index), r})
+		all := append(e[topic], example{rankOf(index), r})
+		slices.SortFunc(all, func(a, b example) int { return cmp.Compare(a.rank, b.rank) })
+		e[topic] = all[:min(len(all), examplesOfEach)]
 	}
-}
-
-func (e examples) keepLowest(t topic, more ...example) {
-	all := slices.Concat(e[t], more)
-	slices.SortFunc(all, func(a, b example) int { return cmp.Compare(a.rank, b.rank) })
-	e[t] = all[:min(len(all), examplesOfEach)]
 }
 
 // of returns the examples of a rule or a change: the successful, and then the failed.

@@ -12,21 +12,11 @@ func (r *run) writePage(ctx context.Context, report *Report) error {
 	if err != nil {
 		return err
 	}
-	p, all := report.page(), r.allExamples()
+	p, all := report.page(), r.decider.examples
 	p.Timeline, p.Risk = r.overview.timeline, risk
 	p.Addresses = r.overview.worstHurt(r.log, placer(ctx, r.cfg.Base.Geo))
 	p.Rules, p.Comparison = all.addToRules(p.Rules), all.addToComparison(p.Comparison)
 	return p.Write(r.cfg.HTML)
-}
-
-func (r *run) allExamples() examples {
-	all := examples{}
-	for _, d := range r.deciders {
-		for topic, found := range d.examples {
-			all.keepLowest(topic, found...)
-		}
-	}
-	return all
 }
 
 // addToRules gives each example its own rule's outcome. For a report-only rule, that is not the decision's.

@@ -32,3 +32,13 @@ func newPeople(log *Log, ev *adaptauth.Evaluator) *people {
 	}
 	return p
 }
+
+// rowsOf returns, by person, the indexes of their rows in time order.
+func (p *people) rowsOf(log *Log) [][]uint32 {
+	rows := make([][]uint32, len(p.ids))
+	for i := range log.rows {
+		person := p.of[log.rows[i].user]
+		rows[person] = append(rows[person], uint32(i))
+	}
+	return rows
+}

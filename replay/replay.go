@@ -93,9 +93,7 @@ func differ(a, b *adaptauth.Decision) bool {
 		(a.Status != b.Status || a.SuggestedAction != b.SuggestedAction || a.RedirectURL != b.RedirectURL || a.Captcha != b.Captcha)
 }
 
-// Run decides every login of a log. The results are those of deciding them one
-// by one in time order, though it takes several users at once where the policies
-// let that make no difference.
+// Run decides every login of a log, one by one in time order.
 func Run(ctx context.Context, log *Log, cfg Config) (*Report, error) {
 	r := &run{log: log, cfg: &cfg}
 	return r.run(ctx)

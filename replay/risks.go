@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -10,34 +11,42 @@ import (
 
 var thresholds = [...]int{50, 70, 80, 90, 95, 98, 99}
 
-// A scorer is the visitor that counts what each threshold would challenge. It has
-// a policy of its own, since the one on trial need not score every login, or any.
+// A scorer counts what each threshold would challenge. It has a policy of its
+// own, since the one on trial need not score every login, or any.
 type scorer struct {
 	*trial
-	succeeded, failed int
-	reached           [len(thresholds)]page.Threshold
-	highest           float64 // of the present person's successful logins
+	risk    page.Risk
+	highest float64 // of the present person's successful logins
 }
 
+// scoreAll goes person by person, so that it holds only one person's habits at a time.
 func (r *run) scoreAll(ctx context.Context) (page.Risk, error) {
-	policy := adaptauth.Policy{
+	t, err := newTrial(r.cfg, &adaptauth.Policy{
 		Workflow: adaptauth.WorkflowUsernamePassword, InternalIP: r.cfg.Base.Policy.InternalIP,
 		Rules: []adaptauth.Rule{{When: adaptauth.LoginRiskAtLeast(100), Then: adaptauth.StepUp}},
+	})
+	if err != nil {
+		return page.Risk{}, err
 	}
-	scorers := make([]scorer, visitorCount())
-	visitors := make([]visitor, len(scorers))
-	for i := range scorers {
-		t, err := newTrial(r.cfg, &policy)
-		if err != nil {
+	s := &scorer{trial: t}
+	for _, threshold := range thresholds {
+		s.risk.Thresholds = append(s.risk.Thresholds, page.Threshold{AtLeast: threshold})
+	}
+	for person, rows := range r.people.rowsOf(r.log) {
+		for _, index := range rows {
+			login := r.log.login(&r.log.rows[index])
+			if err := cmp.Or(s.score(ctx, &login), r.advance(ctx)); err != nil {
+				return page.Risk{}, err
+			}
+		}
+		if err := s.endPerson(ctx, r.people.ids[person]); err != nil {
 			return page.Risk{}, err
 		}
-		scorers[i].trial, visitors[i] = t, &scorers[i]
 	}
-	err := newTour(r.log, r.people, nil).make(ctx, visitors, r.advance)
-	return sumRisks(scorers), err
+	return s.risk, nil
 }
 
-func (s *scorer) visit(ctx context.Context, _ int, login *Login) error {
+func (s *scorer) score(ctx context.Context, login *Login) error {
 	if login.Interim {
 		return nil
 	}
@@ -61,41 +70,25 @@ func (s *scorer) count(risk float64, succeeded bool) {
 		switch {
 		case risk < float64(threshold):
 		case succeeded:
-			s.reached[i].Succeeded.Logins++
+			s.risk.Thresholds[i].Succeeded.Logins++
 		default:
-			s.reached[i].Failed++
+			s.risk.Thresholds[i].Failed++
 		}
 	}
 	if succeeded {
-		s.succeeded++
+		s.risk.Succeeded++
 		s.highest = max(s.highest, risk)
 	} else {
-		s.failed++
+		s.risk.Failed++
 	}
 }
 
-func (s *scorer) forget(ctx context.Context, id string) error {
+func (s *scorer) endPerson(ctx context.Context, id string) error {
 	for i, threshold := range thresholds {
 		if s.highest >= float64(threshold) {
-			s.reached[i].Succeeded.Users++
+			s.risk.Thresholds[i].Succeeded.Users++
 		}
 	}
 	s.highest = 0
-	return s.trial.forget(ctx, id)
-}
-
-func sumRisks(scorers []scorer) page.Risk {
-	sum := page.Risk{Thresholds: make([]page.Threshold, len(thresholds))}
-	for _, s := range scorers {
-		sum.Succeeded += s.succeeded
-		sum.Failed += s.failed
-		for i, reached := range s.reached {
-			t := &sum.Thresholds[i]
-			t.AtLeast = thresholds[i]
-			t.Succeeded.Logins += reached.Succeeded.Logins
-			t.Succeeded.Users += reached.Succeeded.Users
-			t.Failed += reached.Failed
-		}
-	}
-	return sum
+	return s.forget(ctx, id)
 }

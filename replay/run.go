@@ -14,45 +14,29 @@ type run struct {
 	cfg      *Config
 	people   *people
 	breakIns map[int]*BreakIn // by row
-	inOrder  *decider         // the one that goes through the log in time order, if any does
-	deciders []*decider       // all that have been made
-	overview *overview        // nil unless there is to be a page
+	decider  *decider
+	overview *overview // nil unless there is to be a page
 
 	done, total int64 // rows, times the passes over them
 }
 
-// A decideFunc fills in the result of the row at an index. It is called for each row in turn.
-type decideFunc func(ctx context.Context, index int, r *Result) error
+// progressStep is how many rows are decided between two reports of progress.
+const progressStep = 4096
 
-func (r *run) run(ctx context.Context) (*Report, error) {
-	inOrder, err := r.newDecider()
+func (r *run) run(ctx context.Context) (_ *Report, err error) {
+	r.decider, err = newDecider(r.cfg)
 	if err != nil {
 		return nil, err
 	}
-	r.inOrder = inOrder
-	r.people = newPeople(r.log, inOrder.first.evaluator)
+	r.people = newPeople(r.log, r.decider.first.evaluator)
 	r.breakIns = findBreakIns(r.log, r.people)
-
-	// Evidence is too large to be held for a whole log, and an attack on the site ties all users together.
-	goesAhead := !r.cfg.Evidence && inOrder.watcher() == nil
-	for _, isPass := range []bool{true, goesAhead, r.cfg.HTML != nil} {
-		if isPass {
-			r.total += int64(r.log.Len())
-		}
-	}
-	decide := decideFunc(inOrder.decide)
-	if goesAhead {
-		decided, err := r.decideAhead(ctx)
-		if err != nil {
-			return nil, err
-		}
-		decide = decided.decide
-	}
+	r.total = int64(r.log.Len())
 	if r.cfg.HTML == nil {
-		return r.count(ctx, decide)
+		return r.count(ctx)
 	}
+	r.total *= 2 // the page's scores take a pass of their own
 	r.overview = newOverview(r.log)
-	report, err := r.count(ctx, decide)
+	report, err := r.count(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -62,16 +46,9 @@ func (r *run) run(ctx context.Context) (*Report, error) {
 	return report, nil
 }
 
-func (r *run) newDecider() (*decider, error) {
-	d, err := newDecider(r.cfg)
-	r.deciders = append(r.deciders, d)
-	return d, err
-}
-
 // count goes through the log in time order.
-func (r *run) count(ctx context.Context, decide decideFunc) (*Report, error) {
-	const step = 4096
-	t, a := newTally(r.log, r.cfg, r.people, r.log.gaps(r.inOrder)), newAnswers(r.people, r.inOrder)
+func (r *run) count(ctx context.Context) (*Report, error) {
+	t, a := newTally(r.log, r.cfg, r.people, r.log.gaps(r.decider)), newAnswers(r.people, r.decider)
 	waiting := firstFactors{}
 	var result Result
 	for i := range r.log.rows {
@@ -79,7 +56,7 @@ func (r *run) count(ctx context.Context, decide decideFunc) (*Report, error) {
 		person := r.people.of[row.user]
 		result.Login = r.log.login(row)
 		result.UnknownName, result.BreakIn = row.unknownUser || !r.people.isUser[person], r.breakIns[i]
-		err := decide(ctx, i, &result)
+		err := r.decider.decide(ctx, i, &result)
 		if err == nil {
 			t.add(person, &result)
 			shown := waiting.join(person, row, &result)
@@ -88,15 +65,13 @@ func (r *run) count(ctx context.Context, decide decideFunc) (*Report, error) {
 		} else {
 			err = t.report.Unreadable.addRefusal(&result.Login, err)
 		}
-		if err == nil && i%step == step-1 {
-			r.advance(step)
-			err = ctx.Err()
+		if err == nil {
+			err = r.advance(ctx)
 		}
 		if err != nil {
 			return nil, err
 		}
 	}
-	r.advance(r.log.Len() % step)
 	if t.report.Total.Logins == 0 {
 		return nil, t.report.Unreadable.nothingLeft()
 	}
@@ -116,11 +91,16 @@ func (r *run) pass(result, shown *Result) error {
 	return r.cfg.Each(*result)
 }
 
-func (r *run) advance(rows int) {
-	r.done += int64(rows)
+// advance counts one row as done. Now and then it reports progress, and sees whether ctx has ended.
+func (r *run) advance(ctx context.Context) error {
+	r.done++
+	if r.done%progressStep != 0 && r.done != r.total {
+		return nil
+	}
 	if r.cfg.Progress != nil {
 		r.cfg.Progress(r.done, r.total)
 	}
+	return ctx.Err()
 }
 
 // addRefusal lists a login that the evaluator refused. It returns any other error.
