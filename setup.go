@@ -9,12 +9,12 @@ import (
 
 	"github.com/adaptauth/adaptauth/internal/absent"
 	"github.com/adaptauth/adaptauth/internal/history"
-	"github.com/adaptauth/adaptauth/internal/joint"
 	"github.com/adaptauth/adaptauth/internal/lockout"
 	"github.com/adaptauth/adaptauth/internal/memory"
 	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/rehearsal"
 	"github.com/adaptauth/adaptauth/internal/useragent"
+	"github.com/adaptauth/adaptauth/ledger"
 )
 
 // A setup is a program and the sources that it reads. It is never modified once
@@ -35,8 +35,8 @@ type setup struct {
 
 	ledger    Ledger // nil if there is none
 	keeper    *lockout.Keeper
-	stage     rehearsal.Stage               // nil but in a replay
-	joint     joint.Calls[Access, LedgerOp] // nil unless one round trip can reach both the history and the ledger
+	stage     rehearsal.Stage      // nil but in a replay
+	joint     ledger.Joint[Access] // nil unless one round trip can reach both the history and the ledger
 	retention time.Duration
 	agents    *useragent.Cache
 	model     Model
@@ -99,7 +99,9 @@ func newSetup(cfg Config) (*setup, error) {
 	if s.stage != nil {
 		s.keeper.IgnoreRealClock()
 	}
-	s.joint = joint.Of[Access, LedgerOp](s.store, s.ledger)
+	if both, ok := s.store.(ledger.Joint[Access]); ok && both.Joins(s.store, s.ledger) {
+		s.joint = both
+	}
 	return s, nil
 }
 

@@ -9,60 +9,58 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/internal/joint"
+	"github.com/adaptauth/adaptauth/ledger"
 )
 
-type offer = joint.Offer[adaptauth.Access, adaptauth.LedgerOp]
+var _ ledger.Joint[adaptauth.Access] = (*Store)(nil)
 
-func newOffer(s *Store) offer {
-	return joint.NewOffer[adaptauth.Access, adaptauth.LedgerOp](s, jointCalls{s})
-}
+// Joins implements [ledger.Joint]. It is false for a wrapper that embeds s.
+func (s *Store) Joins(history any, l adaptauth.Ledger) bool { return history == s && l == s }
 
-// jointCalls implements [joint.Calls], whose methods a Store must not export.
-type jointCalls struct{ s *Store }
-
-func (j jointCalls) RecentAndApply(
+// RecentAndApply implements [ledger.Joint].
+func (s *Store) RecentAndApply(
 	ctx context.Context, userID string, now time.Time, ops []adaptauth.LedgerOp,
-) ([]adaptauth.Access, joint.Errors) {
-	history, entries := j.s.recalling(userID)
-	errs := j.s.runAndApply(ctx, history, now, ops)
+) ([]adaptauth.Access, ledger.JointErrors) {
+	history, entries := s.recalling(userID)
+	errs := s.runAndApply(ctx, history, now, ops)
 	if errs.History != nil {
 		return nil, errs
 	}
 	return entries(), errs
 }
 
-func (j jointCalls) RecordAndApply(
+// RecordAndApply implements [ledger.Joint].
+func (s *Store) RecordAndApply(
 	ctx context.Context, userID string, a adaptauth.Access, now time.Time, ops []adaptauth.LedgerOp,
-) joint.Errors {
-	return j.s.runAndApply(ctx, j.s.recording(userID, a), now, ops)
+) ledger.JointErrors {
+	return s.runAndApply(ctx, s.recording(userID, a), now, ops)
 }
 
-func (s *Store) runAndApply(ctx context.Context, history call, now time.Time, ops []adaptauth.LedgerOp) joint.Errors {
+func (s *Store) runAndApply(ctx context.Context, history call, now time.Time, ops []adaptauth.LedgerOp) ledger.JointErrors {
 	if len(ops) == 0 {
-		return joint.Errors{History: s.run(ctx, history)}
+		return ledger.JointErrors{History: s.run(ctx, history)}
 	}
-	ledger, fillIn := s.batching(now, ops)
-	errs := s.runBoth(ctx, history, ledger)
+	applying, fillIn := s.batching(now, ops)
+	errs := s.runBoth(ctx, history, applying)
 	if errs.Ledger == nil {
 		fillIn()
-		s.afterLedgerCall(ctx, ledger)
+		s.afterLedgerCall(ctx, applying)
 	}
 	return errs
 }
 
 // runBoth sends two calls as one transaction. If the server refuses that, each is
 // run by itself, which finds whose fault it was and creates missing tables.
-func (s *Store) runBoth(ctx context.Context, history, ledger call) joint.Errors {
+func (s *Store) runBoth(ctx context.Context, history, applying call) ledger.JointErrors {
 	ctx, cancel := context.WithTimeout(ctx, s.settings.Timeout)
 	defer cancel()
-	if s.canJoin(history) && s.canJoin(ledger) {
-		errs, err := s.transactBoth(ctx, history, ledger)
+	if s.canJoin(history) && s.canJoin(applying) {
+		errs, err := s.transactBoth(ctx, history, applying)
 		if !wasRolledBack(err) {
 			return errs
 		}
 	}
-	return joint.Errors{History: s.run(ctx, history), Ledger: s.run(ctx, ledger)}
+	return ledger.JointErrors{History: s.run(ctx, history), Ledger: s.run(ctx, applying)}
 }
 
 func (s *Store) canJoin(c call) bool {
@@ -71,24 +69,24 @@ func (s *Store) canJoin(c call) bool {
 
 // transactBoth also returns the error of the whole. The history comes first, so
 // nobody who holds a lock of the ledger waits for one of the history.
-func (s *Store) transactBoth(ctx context.Context, history, ledger call) (joint.Errors, error) {
+func (s *Store) transactBoth(ctx context.Context, history, applying call) (ledger.JointErrors, error) {
 	var (
-		own         joint.Errors
+		own         ledger.JointErrors
 		historyRead bool
 	)
 	batch := history.keepingErrors(&own.History)
 	if history.use == reading {
 		batch[len(batch)-1].answered = &historyRead // even if the ledger then waits too long for a lock
 	}
-	batch = append(batch, ledger.keepingErrors(&own.Ledger)...)
-	if history.use != reading || ledger.use != reading {
+	batch = append(batch, applying.keepingErrors(&own.Ledger)...)
+	if history.use != reading || applying.use != reading {
 		batch = slices.Concat([]statement{sql(begin)}, batch, []statement{sql(commit)})
 	}
 	err := s.link.send(ctx, batch...)
 	if !historyRead {
 		own.History = cmp.Or(own.History, err)
 	}
-	return joint.Errors{History: wrap(own.History), Ledger: wrap(cmp.Or(own.Ledger, err))}, err
+	return ledger.JointErrors{History: wrap(own.History), Ledger: wrap(cmp.Or(own.Ledger, err))}, err
 }
 
 // keepingErrors returns the call's statements after a look at the version. An

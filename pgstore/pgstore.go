@@ -43,8 +43,6 @@ type Config struct {
 // A Store is an [adaptauth.HistoryStore] and an [adaptauth.Ledger] in PostgreSQL.
 // It is safe for concurrent use.
 type Store struct {
-	offer
-
 	link     *link
 	ownsPool bool
 	settings storeconfig.Settings
@@ -79,7 +77,6 @@ func New(pool *pgxpool.Pool, cfg Config) (*Store, error) {
 		history:  newHistoryPart(cfg),
 		ledger:   newLedgerPart(),
 	}
-	s.offer = newOffer(s)
 	return s, nil
 }
 

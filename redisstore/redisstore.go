@@ -46,8 +46,6 @@ type Config struct {
 // A Store is an [adaptauth.HistoryStore] and an [adaptauth.Ledger] in Redis.
 // It is safe for concurrent use.
 type Store struct {
-	offer
-
 	link     *link
 	settings storeconfig.Settings
 	prefix   string // of every key, up to and including the realm's colon
@@ -102,7 +100,6 @@ func unlinked(cfg Config) (*Store, error) {
 	}
 	prefix := cmp.Or(cfg.Prefix, "adaptauth:") + settings.Realm + ":"
 	s := &Store{settings: settings, prefix: prefix, readOnly: cfg.ReadOnly}
-	s.offer = newOffer(s)
 	return s, nil
 }
 

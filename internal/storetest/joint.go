@@ -9,15 +9,15 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/internal/joint"
 	"github.com/adaptauth/adaptauth/internal/testkit"
+	"github.com/adaptauth/adaptauth/ledger"
 )
 
 // Joint returns a store's joint calls, which it must have.
-func Joint(t testing.TB, store adaptauth.HistoryStore) joint.Calls[adaptauth.Access, adaptauth.LedgerOp] {
+func Joint(t testing.TB, store adaptauth.HistoryStore) ledger.Joint[adaptauth.Access] {
 	t.Helper()
-	both := joint.Of[adaptauth.Access, adaptauth.LedgerOp](store, store)
-	require.NotNil(t, both)
+	both := store.(ledger.Joint[adaptauth.Access])
+	require.True(t, both.Joins(store, store.(ledger.Ledger)))
 	return both
 }
 
@@ -77,8 +77,43 @@ func CheckJoint(t *testing.T, store adaptauth.HistoryStore, relay *testkit.Relay
 	assert.ErrorIs(t, errs.History, context.Canceled)
 	assert.ErrorIs(t, errs.Ledger, context.Canceled)
 
-	wrapped := struct{ adaptauth.HistoryStore }{store}
-	assert.Nil(t, joint.Of[adaptauth.Access, adaptauth.LedgerOp](wrapped, store))
+	checkWrapperIsNotBypassed(t, store.(jointStore))
+}
+
+type jointStore interface {
+	adaptauth.HistoryStore
+	adaptauth.Ledger
+	ledger.Joint[adaptauth.Access]
+}
+
+// A spy overrides two methods, and inherits the joint calls. Its map makes it incomparable.
+type spy struct {
+	jointStore
+	called map[string]bool
+}
+
+func (s spy) Record(ctx context.Context, userID string, a adaptauth.Access) error {
+	s.called["Record"] = true
+	return s.jointStore.Record(ctx, userID, a)
+}
+
+func (s spy) Apply(ctx context.Context, now time.Time, ops []adaptauth.LedgerOp) error {
+	s.called["Apply"] = true
+	return s.jointStore.Apply(ctx, now, ops)
+}
+
+func checkWrapperIsNotBypassed(t *testing.T, store jointStore) {
+	t.Helper()
+	wrapper := spy{store, map[string]bool{}}
+	assert.False(t, wrapper.Joins(wrapper, store))
+	assert.False(t, store.Joins(store, wrapper))
+	ev, err := adaptauth.New(adaptauth.Config{History: wrapper, Policy: adaptauth.Policy{
+		Workflow: adaptauth.WorkflowUsernamePassword,
+		Rules:    []adaptauth.Rule{{When: adaptauth.KnownDevice(), Then: adaptauth.StepDown}},
+	}})
+	require.NoError(t, err)
+	require.NoError(t, ev.RecordAccess(t.Context(), adaptauth.Request{UserID: "wrapped", IP: Ago(0).IP, Device: "token"}))
+	assert.Equal(t, map[string]bool{"Record": true, "Apply": true}, wrapper.called)
 }
 
 // CheckHistoryFailsAlone checks that reading a user fails with an error that says
