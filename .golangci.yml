@@ -47,8 +47,12 @@ linters:
             - github.com/adaptauth/adaptauth/internal/history$
             - github.com/adaptauth/adaptauth/internal/lockout/
             - github.com/adaptauth/adaptauth/internal/shield$
-            - github.com/adaptauth/adaptauth/internal/logic$
+            - github.com/adaptauth/adaptauth/internal/policy$ # travel answers in its Truth
             - github.com/adaptauth/adaptauth/internal/safetext$
+        policy: # plain values, which fetch nothing
+          files: ["${base-path}/internal/policy/**", "!$test"]
+          list-mode: strict
+          allow: [$gostd, github.com/adaptauth/adaptauth/internal/timespan$, go4.org/netipx]
         httplogin:
           files: ["${base-path}/httplogin/**", "!$test"]
           deny:
@@ -92,6 +96,9 @@ linters:
         text: dot-imports
       - linters: [staticcheck, usestdlibvars, modernize] # it names every field on purpose, and is never edited
         path: ^internal/compat/frozen_test\.go$
+      - linters: [revive] # leaves are described by group, and their methods by the interface
+        path: ^internal/policy/(leaf|name|need)\.go$
+        text: "^exported:"
       - linters: [revive] # distinguished names, not the domain name system
         text: "var-naming: .*DNs"
 issues:

@@ -12,7 +12,7 @@ import (
 
 	"github.com/adaptauth/adaptauth/internal/absent"
 	"github.com/adaptauth/adaptauth/internal/lockout"
-	"github.com/adaptauth/adaptauth/internal/rehearsal"
+	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
 // Config is what an [Evaluator] is made from. Only the policy, and the sources
@@ -65,6 +65,7 @@ type Config struct {
 // An Evaluator decides logins by a [Policy]. It is safe for concurrent use,
 // starts no goroutine and needs no closing. Make one with [New].
 type Evaluator struct {
+	sealed
 	now      func() time.Time
 	observer Observer
 	guessKey []byte
@@ -72,6 +73,9 @@ type Evaluator struct {
 	updating sync.Mutex
 	current  atomic.Pointer[setup]
 }
+
+// sealed is how replay and the command reach the tree: see [policy.Inside].
+type sealed = policy.Sealed[Request, Explanation]
 
 // New returns an Evaluator. If the policy has faults, or a rule reads a source
 // that is missing, the error is a [*PolicyError] that lists them all.
@@ -87,6 +91,10 @@ func New(cfg Config) (*Evaluator, error) {
 	if e.now == nil {
 		e.now = time.Now
 	}
+	e.sealed = policy.Seal(policy.Internals[Request, Explanation]{
+		Policy:  func() *policy.Policy { return &e.current.Load().program.Policy },
+		Explain: e.explain,
+	})
 	e.current.Store(first)
 	err = e.Update(Update{
 		Policy: &cfg.Policy, Geo: cfg.Geo, Threats: cfg.Threats, Directory: cfg.Directory, Model: cfg.Model,
@@ -133,9 +141,6 @@ func (e *Evaluator) Update(u Update) error {
 	if err := policyError(next.program.faults, next.gaps(refuse)); err != nil {
 		return err
 	}
-	if next.stage != nil {
-		next.stage.Rehearse(next.program.outline())
-	}
 	e.current.Store(&next)
 	return nil
 }
@@ -147,27 +152,30 @@ func (e *Evaluator) Update(u Update) error {
 // [Decision] that is Degraded. The error is a [*RequestError], or that of a ctx
 // which was cancelled or had ended before the call.
 func (e *Evaluator) Evaluate(ctx context.Context, req Request) (Decision, error) {
-	return e.evaluate(ctx, req, nil, false)
+	return e.evaluate(ctx, req, premise{}, nil)
 }
 
-func (e *Evaluator) evaluate(ctx context.Context, req Request, trace *trace, isAttempt bool) (Decision, error) {
+// evaluate decides under a premise. If reasons is not nil, it is set to how each rule fared.
+func (e *Evaluator) evaluate(ctx context.Context, req Request, p premise, reasons *[]RuleResult) (Decision, error) {
 	if err := ctx.Err(); err != nil {
 		return Decision{}, err
 	}
 	start := e.startTimer()
 	s := e.current.Load()
-	f, err := e.newFacts(ctx, s, req, s.program.needs&needIP != 0)
+	f, err := e.newFacts(ctx, s, req, s.program.Needs&policy.NeedIP != 0)
 	if err != nil {
 		return Decision{}, err
 	}
 	defer f.release()
-	f.trace = trace.start(f.program)
-	f.supposesAttack = trace != nil && rehearsal.SupposesAttack(ctx)
+	p.CaptchaPassed = p.CaptchaPassed || req.CaptchaPassed
 	var d Decision
-	if isAttempt {
+	switch {
+	case p.Attempt:
 		d = admit(f, lockout.Terms{HoldFor: lockout.HoldBriefly, Patience: patienceOf(req.Time.IsZero())})
-	} else {
-		d = decide(f)
+	case reasons != nil:
+		d, *reasons = decideWithReasons(f, p)
+	default:
+		d = decide(f, p, nil)
 	}
 	if err := ctx.Err(); errors.Is(err, context.Canceled) {
 		if f.book.HoldsPlace() {
@@ -175,7 +183,7 @@ func (e *Evaluator) evaluate(ctx context.Context, req Request, trace *trace, isA
 		}
 		return Decision{}, err
 	}
-	e.reportDecision(f, d, isAttempt, start)
+	e.reportDecision(f, d, p.Attempt, start)
 	return d, nil
 }
 

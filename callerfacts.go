@@ -9,9 +9,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/adaptauth/adaptauth/internal/flatjson"
-	"github.com/adaptauth/adaptauth/internal/logic"
 	"github.com/adaptauth/adaptauth/internal/naming"
-	"github.com/adaptauth/adaptauth/internal/prover"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/internal/suggest"
 )
@@ -108,89 +107,62 @@ func undeclared(name FactName, declared map[FactName]FactType) error {
 }
 
 func (c *compiler) checkDeclaredFacts() {
-	for _, name := range slices.Sorted(maps.Keys(c.policy.Facts)) {
+	for _, name := range slices.Sorted(maps.Keys(c.source.Facts)) {
 		if err := naming.CheckWord(string(name)); err != nil {
 			c.faultf("the name of the fact %s %v", safetext.Quote(string(name)), err)
 		}
-		c.checkText(new(FactType), string(c.policy.Facts[name]))
+		c.checkText(new(FactType), string(c.source.Facts[name]))
 	}
 }
 
 // FactAtLeast is true if the caller's number is this or more. Like the other
 // conditions on facts, it is unknown if the request lacks the fact.
 func FactAtLeast(name FactName, least float64) Condition {
-	return numberFact(name, "at least", "below", least, func(n float64) bool { return n >= least })
+	return numberFact(name, least, false)
 }
 
 // FactBelow is true if the caller's number is less than this.
 func FactBelow(name FactName, bound float64) Condition {
-	return numberFact(name, "below", "at least", -bound, func(n float64) bool { return n < bound })
+	return numberFact(name, bound, true)
 }
 
-func numberFact(name FactName, relation, opposite string, reach float64, holds func(float64) bool) Condition {
-	return declaration(func(c *compiler) check {
-		if math.IsNaN(reach) || math.IsInf(reach, 0) {
+func numberFact(name FactName, bound float64, below bool) Condition {
+	return declaration(func(c *compiler) policy.Leaf {
+		if !isFinite(bound) {
 			c.faultf("the fact %s must be compared with a finite number", safetext.Quote(string(name)))
 		}
-		about := "fact " + string(name) + " "
-		claim := prover.Claim{About: about + relation, Opposite: about + opposite, AtLeast: []float64{reach}}
-		return factCheck(c, name, FactNumber, claim, func(all *Facts) map[FactName]float64 { return all.Numbers }, holds)
+		return &policy.NumberFact{Fact: c.fact(name, FactNumber), Bound: bound, Below: below}
 	})
 }
 
 // FactIs is true if the caller's boolean has this value.
 func FactIs(name FactName, value bool) Condition {
-	return declaration(func(c *compiler) check {
-		claim := prover.Claim{About: "fact " + string(name), OneOf: map[string]bool{fmt.Sprint(value): true}, Single: true}
-		return factCheck(c, name, FactBoolean, claim,
-			func(all *Facts) map[FactName]bool { return all.Booleans }, func(given bool) bool { return given == value })
+	return declaration(func(c *compiler) policy.Leaf {
+		return &policy.BooleanFact{Fact: c.fact(name, FactBoolean), Value: value}
 	})
 }
 
 // FactIn is true if the caller's text is one of these, in any letter case.
 func FactIn(name FactName, texts ...string) Condition {
-	return declaration(func(c *compiler) check {
-		listed := c.names("text", texts, anySpelling)
-		claim := prover.Claim{About: "fact " + string(name), OneOf: listed, Single: true}
-		return factCheck(c, name, FactText, claim,
-			func(all *Facts) map[FactName]string { return all.Texts }, func(given string) bool { return anySpelling.In(listed, given) })
+	return declaration(func(c *compiler) policy.Leaf {
+		return &policy.TextFact{Texts: c.names("text", texts, anySpelling), Fact: c.fact(name, FactText)}
 	})
 }
 
-func factCheck[V float64 | bool | string](
-	c *compiler, name FactName, wanted FactType, claim prover.Claim, among func(*Facts) map[FactName]V, holds func(V) bool,
-) check {
-	if declared, ok := c.policy.Facts[name]; !ok {
-		c.check(undeclared(name, c.policy.Facts))
+// fact checks that a fact is declared with the type that a condition tests.
+func (c *compiler) fact(name FactName, wanted FactType) string {
+	if declared, ok := c.source.Facts[name]; !ok {
+		c.check(undeclared(name, c.source.Facts))
 	} else if declared != wanted {
 		c.faultf("the fact %q is declared as a %s, and is tested as a %s", name, declared, wanted)
 	}
-	valueIn := func(f *facts) (value V, ok bool) {
-		if f.req.Facts != nil {
-			value, ok = among(f.req.Facts)[name]
-		}
-		return value, ok
+	return string(name)
+}
+
+// given returns the caller's facts, of which there may be none.
+func (req *Request) given() Facts {
+	if req.Facts == nil {
+		return Facts{}
 	}
-	return check{
-		name:  "fact",
-		fact:  name,
-		claim: claim,
-		test: func(f *facts) truth {
-			value, ok := valueIn(f)
-			if !ok {
-				return unknown
-			}
-			return logic.Of(holds(value))
-		},
-		evidence: func(f *facts, result truth) string {
-			if result == unknown {
-				return fmt.Sprintf("the request has no fact %s", name)
-			}
-			value, _ := valueIn(f)
-			if wanted == FactText {
-				return fmt.Sprintf("%s is %s", name, safetext.Quote(fmt.Sprint(value)))
-			}
-			return fmt.Sprintf("%s is %v", name, value)
-		},
-	}
+	return *req.Facts
 }

@@ -18,113 +18,71 @@ import (
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/lockout"
 	"github.com/adaptauth/adaptauth/internal/naming"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
-// A program is a policy made ready to run. Deciding reads none of the policy's memory.
+// A program is a policy made ready to run: its tree, and what the Evaluator derives from
+// that once. Deciding reads none of the caller's memory.
 type program struct {
-	source           Policy // for warnings
-	rules            []*rule
-	otherwise        *verdict
-	otherwiseRelaxes bool
-	usual            *verdict // Continue, by no rule
-	internalIP       netip.Addr
-	faults           []Problem // a program with any must not run
+	policy.Policy
+	source     Policy // for warnings
+	internalIP netip.Addr
+	faults     []Problem // a program with any must not run
 
-	// These are gathered from the rules' checks.
-	needs      need
+	decisions  [policy.HardStop + 1]Decision // for each action, but for the rule and the URL
 	conditions []ConditionName
 	baselines  []*baseline
 	limits     lockout.Limits
 }
 
-type rule struct {
-	position      int
-	name          string
-	when          *formula
-	checks        []*check // the leaves of when
-	needs         need
-	asksOthers    bool // some check reads more than the request, the history and the counts
-	action        Action
-	raises        bool
-	then, onError *verdict
-	afterCaptcha  *verdict // stands for an onError that asks for a CAPTCHA, once that is solved
-	reportOnly    bool
-	from, until   time.Time
-	warnings      []Problem // those that show without looking at other rules
-}
-
-func (r *rule) problem(format string, args ...any) Problem {
-	return Problem{Position: r.position, Rule: r.name, Message: fmt.Sprintf(format, args...)}
-}
-
-func (r *rule) isTemporary() bool { return !r.from.IsZero() || !r.until.IsZero() }
-
-func (r *rule) runsAt(t time.Time) bool {
-	return (r.from.IsZero() || !t.Before(r.from)) && (r.until.IsZero() || t.Before(r.until))
-}
-
-// A compiler goes on after a fault, so that all are reported at once.
+// A compiler turns a [Policy] into a tree. It goes on after a fault, so that all are reported at once.
 type compiler struct {
-	scheme          *naming.Scheme
-	privateHasPlace bool
-
-	policy  *Policy
-	faults  []Problem
-	rule    *rule // being compiled; a blank one for the policy's own settings
-	negated bool  // inside an odd number of Nots
+	scheme *naming.Scheme
+	source *Policy
+	faults []Problem
+	rule   *policy.Rule // being compiled; a blank one for the policy's own settings
+	counts int          // so far
 }
 
-func (c *compiler) compile(policy Policy) *program {
-	policy.Rules, policy.Facts = slices.Clone(policy.Rules), maps.Clone(policy.Facts)
-	c.policy, c.rule = &policy, &rule{}
-	c.privateHasPlace = c.privateHasPlace || policy.InternalIP.IsValid()
+func compile(source Policy, scheme *naming.Scheme) *program {
+	source.Rules, source.Facts = slices.Clone(source.Rules), maps.Clone(source.Facts)
+	c := &compiler{scheme: scheme, source: &source, rule: &policy.Rule{}}
 	c.checkSettings()
-	p := &program{
-		otherwise:        c.verdict(cmp.Or(policy.Otherwise, Continue), policy.RedirectURL),
-		otherwiseRelaxes: policy.Otherwise.relaxes(),
-		usual:            c.verdict(Continue, ""),
-		internalIP:       address.Client(policy.InternalIP),
-	}
+	p := &program{source: source, internalIP: address.Client(source.InternalIP)}
+	p.Otherwise = c.verdict(cmp.Or(source.Otherwise, Continue), source.RedirectURL)
 	taken := map[string]bool{}
-	for i := range policy.Rules {
-		r := c.compileRule(i+1, &policy.Rules[i])
-		if taken[r.name] {
+	for i := range source.Rules {
+		r := c.compileRule(i+1, &source.Rules[i])
+		if taken[r.Name] {
 			c.faultf("an earlier rule has the same name")
 		}
-		taken[r.name] = true
-		p.add(r)
+		taken[r.Name] = true
+		p.Add(r)
 	}
-	if policy.Disabled {
-		p.rules, p.needs, p.baselines = nil, 0, nil
+	for _, action := range actions {
+		p.decisions[action.rank()] = Decision{
+			Status: statusOf[action], Captcha: action == Captcha,
+			SuggestedAction: source.Workflow.suggest(action), Workflow: source.Workflow,
+		}
+	}
+	for leaf := range p.Leaves() {
+		p.conditions = appendNew(p.conditions, ConditionName(leaf.Name()))
+		if b := baselineOf(leaf); b != nil {
+			p.baselines = append(p.baselines, b)
+		}
+	}
+	p.limits, p.faults = limitsOf(&p.Policy), c.faults
+	if source.Disabled {
+		p.Policy, p.baselines = policy.Policy{Otherwise: policy.Verdict{Action: policy.Continue}}, nil
 		p.limits.Disable()
-		p.otherwise, p.otherwiseRelaxes = p.usual, false
-		p.otherwise.Status = StatusDisabled
+		p.decisions[policy.Continue].Status = StatusDisabled
 	}
-	p.source, p.faults = policy, c.faults
 	return p
 }
 
-func (p *program) add(r *rule) {
-	p.rules = append(p.rules, r)
-	p.needs |= r.needs
-	if r.needs&needSite != 0 {
-		p.limits.WatchSite()
-	}
-	for _, c := range r.checks {
-		p.conditions = appendNew(p.conditions, c.name)
-		if c.baseline != nil {
-			p.baselines = append(p.baselines, c.baseline)
-		}
-		if c.counter != nil {
-			p.limits.Add(c.counter)
-		}
-		p.limits.LongestTrust = max(p.limits.LongestTrust, c.trusts)
-	}
-}
-
 func (c *compiler) checkSettings() {
-	p := c.policy
+	p := c.source
 	if p.Workflow == "" {
 		c.faultf("the workflow is missing; a common one is %q", WorkflowUsernamePassword)
 	} else {
@@ -137,35 +95,30 @@ func (c *compiler) checkSettings() {
 	}
 }
 
-func (c *compiler) compileRule(position int, source *Rule) *rule {
-	r := &rule{
-		position:   position,
-		name:       naming.Rule(source.Name, position),
-		action:     source.Then,
-		raises:     source.Then.raises(),
-		reportOnly: source.ReportOnly,
-		from:       source.From,
-		until:      source.Until,
+func (c *compiler) compileRule(position int, source *Rule) *policy.Rule {
+	r := &policy.Rule{
+		Position: position, Name: naming.Rule(source.Name, position),
+		ReportOnly: source.ReportOnly, From: source.From, Until: source.Until,
 	}
 	c.rule = r
+	r.Then = c.verdict(source.Then, source.RedirectURL)
 	c.warnOfIdleSettings(source)
-	r.when = c.condition(source.When)
-	if !r.from.IsZero() && !r.until.IsZero() && !r.from.Before(r.until) {
+	r.When = c.condition(source.When, false)
+	if !r.From.IsZero() && r.HasLapsed(r.From) {
 		c.faultf("the rule must start before it ends, and runs from %s until %s",
-			r.from.Format(time.RFC3339), r.until.Format(time.RFC3339))
+			r.From.Format(time.RFC3339), r.Until.Format(time.RFC3339))
 	}
 	if source.Then == "" {
 		c.faultf("the action is missing")
 	}
 	c.checkActions(source.Then, source.OnError, source.RedirectURL)
-	r.then, r.afterCaptcha = c.verdict(source.Then, source.RedirectURL), c.verdict(StepUp, "")
 	switch {
-	case !r.raises:
-		r.onError = r.then
+	case !r.Then.Action.Raises():
+		r.OnError = r.Then
 	case source.OnError != "":
-		r.onError = c.verdict(source.OnError, source.RedirectURL)
+		r.OnError = c.verdict(source.OnError, source.RedirectURL)
 	default:
-		r.onError = c.verdict(cmp.Or(c.policy.OnError, StepUp), c.policy.RedirectURL)
+		r.OnError = c.verdict(cmp.Or(c.source.OnError, StepUp), c.source.RedirectURL)
 	}
 	return r
 }
@@ -174,24 +127,24 @@ func (c *compiler) warnOfIdleSettings(source *Rule) {
 	if source.RedirectURL != "" && source.Then != Redirect && source.OnError != Redirect {
 		c.warnf("has a redirect URL, but its action is %s", source.Then)
 	}
-	if source.OnError != "" && !source.Then.raises() {
+	if source.OnError != "" && !source.Then.rank().Raises() {
 		c.warnf("has an action on error, which only raising rules use")
 	}
 }
 
-func (c *compiler) condition(condition Condition) *formula {
+func (c *compiler) condition(condition Condition, negated bool) *policy.Formula {
 	if absent.Is(condition) {
 		c.faultf("a condition is missing")
-		return nil
+		return &policy.Formula{Kind: policy.Any}
 	}
-	return condition.compile(c)
+	return condition.compile(c, negated)
 }
 
-func (c *compiler) leaf(declared check) *formula {
-	c.rule.checks = append(c.rule.checks, &declared)
-	c.rule.needs |= declared.needs
-	c.rule.asksOthers = c.rule.asksOthers || declared.name == "func" || declared.needs&(needProfile|needThreats|needGeo|needHabits) != 0
-	return &formula{Leaf: &declared}
+func (c *compiler) leaf(leaf policy.Leaf, negated bool) *policy.Formula {
+	if what, action := policy.AbsenceOf(leaf), c.rule.Then.Action; what != "" && action.Relaxes() && !negated {
+		c.faultf("%s cannot earn %s: missing data earns no trust", what, action)
+	}
+	return &policy.Formula{Leaf: leaf}
 }
 
 // checkActions checks the three settings that a policy and a rule have in common.
@@ -201,7 +154,7 @@ func (c *compiler) checkActions(action, onError Action, redirectURL string) {
 			c.checkText(new(Action), string(a))
 		}
 	}
-	if onError.relaxes() {
+	if onError.rank().Relaxes() {
 		c.faultf("the action on error cannot be %s: a failed source earns no trust, so %s is the laxest", onError, Continue)
 	}
 	if redirectURL == "" && (action == Redirect || onError == Redirect) {
@@ -218,32 +171,21 @@ func isWebURL(text string) bool {
 		!strings.ContainsFunc(text, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) })
 }
 
-func (c *compiler) verdict(action Action, redirectURL string) *verdict {
-	strictness := action.strictness()
-	if strictness < 0 {
-		return nil // a fault, reported by checkActions
-	}
+func (c *compiler) verdict(action Action, redirectURL string) policy.Verdict {
 	if action != Redirect {
 		redirectURL = ""
 	}
-	return &verdict{strictness: strictness, Decision: Decision{
-		Status:          statusOf[action],
-		Captcha:         action == Captcha,
-		SuggestedAction: c.policy.Workflow.suggest(action),
-		RedirectURL:     redirectURL,
-		Workflow:        c.policy.Workflow,
-		Rule:            c.rule.name,
-	}}
+	return policy.Verdict{Action: action.rank(), Rule: c.rule.Name, RedirectURL: redirectURL}
 }
 
 // These are for conditions to check their arguments with.
 
 func (c *compiler) faultf(format string, args ...any) {
-	c.faults = append(c.faults, c.rule.problem(format, args...))
+	c.faults = append(c.faults, problemIn(c.rule, fmt.Sprintf(format, args...)))
 }
 
 func (c *compiler) warnf(format string, args ...any) {
-	c.rule.warnings = append(c.rule.warnings, c.rule.problem(format, args...))
+	c.rule.Warnings = append(c.rule.Warnings, fmt.Sprintf(format, args...))
 }
 
 // check makes each line of an error a fault, so that joined errors stay apart.
@@ -264,13 +206,6 @@ func (c *compiler) checkText(scratch encoding.TextUnmarshaler, text string) {
 func (c *compiler) checkNotEmpty(what string, length int) {
 	if length == 0 {
 		c.faultf("the %s list is empty", what)
-	}
-}
-
-// checkAbsence guards the conditions that are true when data is missing.
-func (c *compiler) checkAbsence(what string) {
-	if c.rule.action.relaxes() && !c.negated {
-		c.faultf("%s cannot earn %s: missing data earns no trust", what, c.rule.action)
 	}
 }
 
@@ -310,13 +245,4 @@ func (c *compiler) addresses(entries []string) *netipx.IPSet {
 		c.warnf("has %s, which means all of %s; is its length mistyped?", prefix, prefix.Masked())
 	}
 	return addresses
-}
-
-// setOf returns values in the form that a claim takes.
-func setOf[T Category | uint32](values []T) map[string]bool {
-	set := make(map[string]bool, len(values))
-	for _, value := range values {
-		set[fmt.Sprint(value)] = true
-	}
-	return set
 }

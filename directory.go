@@ -12,6 +12,7 @@ import (
 	"sync"
 
 	"github.com/adaptauth/adaptauth/internal/naming"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
@@ -104,10 +105,10 @@ func (p *Profile) known() bool {
 }
 
 // valuesOf yields the values, but for blank ones, of the attributes with a wanted name.
-func (p *Profile) valuesOf(isWanted func(name string) bool) iter.Seq[string] {
+func (p *Profile) valuesOf(wanted policy.Set) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for name, values := range p.Attributes {
-			if !isWanted(name) {
+			if !anySpelling.In(wanted, name) {
 				continue
 			}
 			for _, value := range values {

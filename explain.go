@@ -8,6 +8,7 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
@@ -42,15 +43,16 @@ const (
 
 // Explain decides as [Evaluator.Evaluate] does, and adds each rule's result.
 func (e *Evaluator) Explain(ctx context.Context, req Request) (Explanation, error) {
-	var t trace
-	d, err := e.evaluate(ctx, req, &t, false)
+	return e.explain(ctx, req, premise{})
+}
+
+func (e *Evaluator) explain(ctx context.Context, req Request, p premise) (Explanation, error) {
+	var rules []RuleResult
+	d, err := e.evaluate(ctx, req, p, &rules)
 	if err != nil {
 		return Explanation{}, err
 	}
-	for _, r := range t.rules[len(t.results):] {
-		t.results = append(t.results, r.result(OutcomeNotReached, nil))
-	}
-	return Explanation{Decision: d, Rules: t.results}, nil
+	return Explanation{Decision: d, Rules: rules}, nil
 }
 
 // String lays the explanation out over several lines, safe for a terminal.
@@ -130,66 +132,49 @@ func (x *Explanation) UnmarshalJSON(data []byte) error {
 	return x.Decision.UnmarshalJSON(data)
 }
 
-// A trace collects an explanation while the ordinary decision loop runs.
-// A nil trace collects nothing.
+// decideWithReasons is decide, and also says how each rule fared.
+func decideWithReasons(f *facts, p premise) (Decision, []RuleResult) {
+	t := &trace{f: f, premise: p}
+	d := decide(f, p, t)
+	for _, r := range f.program.Rules[len(t.results):] {
+		t.finish(r, OutcomeNotReached)
+	}
+	return d, t.results
+}
+
+// A trace is the [policy.Trace] that collects an explanation.
 type trace struct {
-	rules    []*rule
+	f        *facts
+	premise  premise
 	results  []RuleResult
 	evidence []string // of the rule being tried
 }
 
-func (t *trace) start(p *program) *trace {
-	if t != nil {
-		t.rules = p.rules
-	}
-	return t
-}
-
-func (t *trace) addEvidence(f *facts, c *check, result truth) {
+func (t *trace) Answered(leaf policy.Leaf, answer truth, err error) {
 	switch {
-	case t == nil:
-	case result == failed:
-		t.addFailure(f)
-	default:
-		t.evidence = appendNew(t.evidence, c.evidence(f, result))
-	}
-}
-
-func (t *trace) addAccount(f *facts, enabled truth) {
-	switch {
-	case t == nil:
-	case enabled == failed:
-		t.addFailure(f)
-	default:
+	case err != nil:
+		t.evidence = appendNew(t.evidence, err.Error())
+	case leaf == nil:
 		t.evidence = append(t.evidence, "the account is disabled")
+	default:
+		t.evidence = appendNew(t.evidence, evidence(t.f, leaf, t.premise, answer))
 	}
 }
 
-func (t *trace) addFailure(f *facts) {
-	t.evidence = appendNew(t.evidence, f.blamed[len(f.blamed)-1].Error())
+func (t *trace) Tried(r *policy.Rule, result truth) {
+	t.finish(r, [...]Outcome{no: OutcomeNoMatch, yes: OutcomeFired, unknown: OutcomeUnknown, policy.Failed: OutcomeFailed}[result])
 }
 
-func (t *trace) skipRule(r *rule) {
-	if t != nil {
-		t.results = append(t.results, r.result(OutcomeInactive, nil))
-	}
+func (t *trace) Inactive(r *policy.Rule) { t.finish(r, OutcomeInactive) }
+
+func (t *trace) PassedOver(r *policy.Rule) {
+	t.evidence = []string{"the request has passed a CAPTCHA"}
+	t.finish(r, OutcomeNoMatch)
 }
 
-func (t *trace) passOver(r *rule) {
-	if t != nil {
-		t.results = append(t.results, r.result(OutcomeNoMatch, []string{"the request has passed a CAPTCHA"}))
-	}
-}
-
-var outcomes = [...]Outcome{no: OutcomeNoMatch, yes: OutcomeFired, unknown: OutcomeUnknown, failed: OutcomeFailed}
-
-func (t *trace) finishRule(r *rule, result truth) {
-	if t != nil {
-		t.results = append(t.results, r.result(outcomes[result], t.evidence))
-		t.evidence = nil
-	}
-}
-
-func (r *rule) result(outcome Outcome, evidence []string) RuleResult {
-	return RuleResult{Name: r.name, Then: r.action, ReportOnly: r.reportOnly, Outcome: outcome, Evidence: evidence}
+func (t *trace) finish(r *policy.Rule, outcome Outcome) {
+	t.results = append(t.results, RuleResult{
+		Name: r.Name, Then: Action(r.Then.Action.String()), ReportOnly: r.ReportOnly, Outcome: outcome, Evidence: t.evidence,
+	})
+	t.evidence = nil
 }

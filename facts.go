@@ -13,9 +13,9 @@ import (
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/country"
 	"github.com/adaptauth/adaptauth/internal/lockout"
-	"github.com/adaptauth/adaptauth/internal/logic"
 	"github.com/adaptauth/adaptauth/internal/memory"
 	"github.com/adaptauth/adaptauth/internal/naming"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/risk"
 )
 
@@ -24,38 +24,32 @@ import (
 // decide nothing and write to no store.
 type facts struct {
 	*setup
-	ctx   context.Context
-	trace *trace // nil unless explaining
-
-	supposesAttack   bool // only ever while explaining
-	presumesStranger bool // see stopsAStranger
+	ctx context.Context
 
 	req       Request     // normalised
 	user      naming.User // the forms of req.UserID
 	wrappedIP netip.Addr  // the IPv6 address that req.IP came in, if it did
 
-	isAttempt    bool // the call is Begin or Try, so a guess may follow
 	isStep       bool // the call is Try
-	countsOnly   bool // the call is no decision, so rules that count nothing ask no other source
 	wantsHistory bool // it is fetched with the ledger's first read, where that saves a round trip
 
 	profileFact fact[Profile]
 	threatFact  fact[Threat]
 	historyFact fact[[]Access]
 	book        lockout.Book // see openBook
-	methodNeeds need         // see ledgerParts
-	loginRisk   LoginRisk    // once a rule has read it
+	methodNeeds policy.Need  // see ledgerParts
+	loginRisk   LoginRisk    // once a rule has read it, be it only to ask "what if"
+	decidedOn   policy.Need  // what decisions have read, leaving out "what if"
 	scratch
 
 	failures []*SourceError // all so far
-	blamed   []error        // those that the current rule ran into
 }
 
 // scratch is the memory that one call leaves to the next.
 type scratch struct {
 	places  []keyedFact[netip.Addr, Location]
 	others  []keyedFact[netip.Addr, Threat] // of addresses in the history
-	answers []keyedFact[*ownTest, truth]
+	answers []keyedFact[*policy.Func, truth]
 	entries []Access // for the in-memory store to fill
 	reads   lockout.Scratch
 	habits  risk.Habits
@@ -82,7 +76,7 @@ func findFact[K comparable, T Location | Threat | truth](known []keyedFact[K, T]
 	return nil
 }
 
-// Conditions are called through functions, so facts cannot live on the stack.
+// The policy asks through an interface, so facts cannot live on the stack.
 var factsPool = sync.Pool{New: func() any { return new(facts) }}
 
 func (f *facts) release() {
@@ -91,12 +85,6 @@ func (f *facts) release() {
 	clear(f.answers)
 	*f = facts{scratch: scratch{f.places[:0], f.others[:0], f.answers[:0], f.entries, f.reads, f.habits}}
 	factsPool.Put(f)
-}
-
-// blame is how a condition says that a failed fetch left it unsettled.
-func (f *facts) blame(err error) truth {
-	f.blamed = append(f.blamed, err)
-	return failed
 }
 
 // failure notes an error from a source. It passes nil through.
@@ -264,17 +252,19 @@ func (f *facts) lookUp(ip netip.Addr) (*Location, error) {
 }
 
 // answerOf runs a caller's function.
-func (f *facts) answerOf(test *ownTest) (truth, error) {
+func (f *facts) answerOf(test *policy.Func, p premise) (truth, error) {
 	if known := findFact(f.answers, test); known != nil {
 		return known.value, known.err
 	}
-	ok, err := test.run(f.ctx, f.req)
-	result := logic.Of(ok)
+	req := f.req
+	req.CaptchaPassed = p.CaptchaPassed
+	ok, err := test.Test.(policy.Test[Request])(f.ctx, req)
+	result := policy.Of(ok)
 	if errors.Is(err, ErrUnknown) {
 		result, err = unknown, nil
 	}
 	err = f.failure(SourceFunc, err)
-	f.answers = append(f.answers, keyedFact[*ownTest, truth]{test, result, err})
+	f.answers = append(f.answers, keyedFact[*policy.Func, truth]{test, result, err})
 	return result, err
 }
 

@@ -2,14 +2,11 @@ package adaptauth
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"net/netip"
 
-	"go4.org/netipx"
-
 	"github.com/adaptauth/adaptauth/internal/history"
-	"github.com/adaptauth/adaptauth/internal/prover"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/travel"
 )
 
@@ -44,82 +41,44 @@ type Travel struct {
 	IgnoreKnownNetworks bool
 }
 
-func (t Travel) compile(c *compiler) *formula {
+func (t Travel) compile(c *compiler, negated bool) *policy.Formula {
 	if !isFinite(float64(t.FasterThan)) || t.FasterThan < KPH {
 		c.faultf("the travel speed must be a finite number with its unit, MPH or KPH, and at least 1 km/h")
 	}
 	if !isFinite(float64(t.MinRadius)) || t.MinRadius < 0 {
 		c.faultf("the travel radius must be a finite number, and not negative")
 	}
-	minRadius := cmp.Or(t.MinRadius, 50*Kilometer)
-	g := &speedGauge{
-		limit:            travel.Limit{KPH: float64(t.FasterThan / KPH), MinRadius: float64(minRadius / Kilometer)},
-		exemptNetworks:   c.addresses(t.Except),
-		exemptOwners:     c.owners(t.ExceptASN),
-		exemptCategories: c.categories(t.ExceptCategory),
-		ignoreKnown:      t.IgnoreKnownNetworks,
-	}
-	needs := needIP | needCoordinates
-	if len(g.exemptOwners) > 0 {
-		needs |= needASN
-	}
-	if len(g.exemptCategories) > 0 {
-		needs |= needThreats
-	}
-	return c.leaf(check{
-		name:  "travel",
-		needs: needs,
-		lacks: g.exemptCategories.lacking,
-		claim: prover.Claim{
-			About:   fmt.Sprint("travel", g.exemptNetworks.Ranges(), g.exemptOwners, g.exemptCategories, g.ignoreKnown),
-			AtLeast: []float64{float64(t.FasterThan), float64(minRadius)},
-			Needs:   prover.HasPlace | prover.HasHistory,
-		},
-		baseline: &baseline{
-			is:       g.isBaseline,
-			lifetime: g.limit.Lifetime(),
-			exempts:  len(t.Except)+len(t.ExceptASN)+len(t.ExceptCategory) > 0,
-		},
-		test: func(f *facts) truth {
-			j, err := g.measure(f)
-			if err != nil {
-				return f.blame(err)
-			}
-			return j.TooFast
-		},
-		evidence: func(f *facts, _ truth) string {
-			j, _ := g.measure(f)
-			return j.String()
-		},
-	})
+	return c.leaf(&policy.Travel{
+		KPH:                 float64(t.FasterThan / KPH),
+		MinRadius:           float64(cmp.Or(t.MinRadius, 50*Kilometer) / Kilometer),
+		ExceptNetworks:      c.addresses(t.Except),
+		ExceptOwners:        c.owners(t.ExceptASN),
+		ExceptCategories:    c.categories(t.ExceptCategory),
+		IgnoreKnownNetworks: t.IgnoreKnownNetworks,
+	}, negated)
 }
 
 func isFinite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
 
-// A speedGauge is a compiled [Travel].
-type speedGauge struct {
-	limit            travel.Limit
-	exemptNetworks   *netipx.IPSet
-	exemptOwners     map[uint32]bool
-	exemptCategories categoryList
-	ignoreKnown      bool
+func speedLimit(t *policy.Travel) travel.Limit {
+	return travel.Limit{KPH: t.KPH, MinRadius: t.MinRadius}
 }
 
-func (g *speedGauge) measure(f *facts) (travel.Journey, error) {
-	exempt, err := g.isExempt(f, f.req.IP)
-	if err != nil || exempt || f.isFrom(g.exemptNetworks) {
+func measureTravel(f *facts, t *policy.Travel) (travel.Journey, error) {
+	exempt, err := isExempt(f, t, f.req.IP)
+	if err != nil || exempt || f.isFrom(t.ExceptNetworks) {
 		return travel.Excused(no, "this network is exempt"), err
 	}
 	past, err := f.history()
 	switch {
 	case err != nil || len(past) == 0:
 		return travel.Excused(unknown, noHistory), err
-	case g.ignoreKnown && hasNetwork(past, f.req.IP):
+	case t.IgnoreKnownNetworks && hasNetwork(past, f.req.IP):
 		return travel.Excused(no, "this network is in the user's history"), nil
 	}
-	return travel.Measure(g.limit, history.Entry{IP: f.req.IP, Time: f.req.Time}, past, travel.Atlas{
+	return travel.Measure(speedLimit(t), history.Entry{IP: f.req.IP, Time: f.req.Time}, past, travel.Atlas{
 		Locate:   func(ip netip.Addr) (travel.Place, error) { return travelPlace(f, ip) },
-		IsExempt: func(ip netip.Addr) (bool, error) { return g.isExempt(f, ip) },
+		IsExempt: func(ip netip.Addr) (bool, error) { return isExempt(f, t, ip) },
 	})
 }
 
@@ -131,28 +90,28 @@ func travelPlace(f *facts, ip netip.Addr) (travel.Place, error) {
 	}, err
 }
 
-func (g *speedGauge) isExempt(f *facts, ip netip.Addr) (bool, error) {
-	if g.exemptNetworks.Contains(ip) {
+func isExempt(f *facts, t *policy.Travel, ip netip.Addr) (bool, error) {
+	if t.ExceptNetworks.Contains(ip) {
 		return true, nil
 	}
-	if len(g.exemptOwners) > 0 {
+	if len(t.ExceptOwners) > 0 {
 		place, err := f.locate(ip)
-		if err != nil || g.exemptOwners[place.ASN] {
+		if err != nil || t.ExceptOwners[place.ASN] {
 			return err == nil, err
 		}
 	}
-	if len(g.exemptCategories) == 0 {
+	if len(t.ExceptCategories) == 0 {
 		return false, nil
 	}
 	threat, err := f.threatOf(ip)
-	if g.exemptCategories.match(threat) {
+	if threat.hasAny(t.ExceptCategories) {
 		return true, nil
 	}
 	return false, err
 }
 
-func (g *speedGauge) isBaseline(f *facts, ip netip.Addr) (bool, error) {
-	exempt, err := g.isExempt(f, ip)
+func isTravelBaseline(f *facts, t *policy.Travel, ip netip.Addr) (bool, error) {
+	exempt, err := isExempt(f, t, ip)
 	if err != nil || exempt {
 		return false, err
 	}

@@ -10,9 +10,8 @@ import (
 
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/history"
-	"github.com/adaptauth/adaptauth/internal/logic"
 	"github.com/adaptauth/adaptauth/internal/memory"
-	"github.com/adaptauth/adaptauth/internal/prover"
+	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
 // An Access is one successful login.
@@ -96,6 +95,21 @@ type baseline struct {
 	exempts  bool          // the condition leaves out some addresses that have a place
 }
 
+// baselineOf returns the kind of history entry that a leaf compares a login with, or nil.
+func baselineOf(leaf policy.Leaf) *baseline {
+	switch l := leaf.(type) {
+	case *policy.NewCountry:
+		return &baseline{is: hasCountry}
+	case *policy.Travel:
+		return &baseline{
+			is:       func(f *facts, ip netip.Addr) (bool, error) { return isTravelBaseline(f, l, ip) },
+			lifetime: speedLimit(l).Lifetime(),
+			exempts:  len(l.ExceptNetworks.Ranges())+len(l.ExceptOwners)+len(l.ExceptCategories) > 0,
+		}
+	}
+	return nil
+}
+
 // recordInHistory adds the request to the history, and keeps the baselines in it.
 func recordInHistory(f *facts, access Access) error {
 	unserved := unservedBaselines(f)
@@ -146,52 +160,42 @@ const noHistory = "no earlier login"
 
 // NewCountry is true if no address in the user's history is in the same country
 // as this one. It is unknown if this one has no country, or none of those has.
-func NewCountry() Condition {
-	return declaration(func(*compiler) check {
-		return check{
-			name:     "new_country",
-			needs:    needIP | needCountry,
-			claim:    prover.Claim{About: "new country", Needs: isPlaced | prover.HasHistory},
-			baseline: &baseline{is: hasCountry},
-			test:     onHistory(isNewCountry),
-			evidence: func(f *facts, result truth) string {
-				if past, _ := f.history(); len(past) == 0 {
-					return noHistory
-				}
-				here, _ := f.locate(f.req.IP)
-				switch {
-				case here.Country == "":
-					return countryEvidence(f, result)
-				case result == unknown:
-					return "no earlier login has a country"
-				}
-				return historyEvidence(string(here.Country), result)
-			},
-		}
-	})
-}
+func NewCountry() Condition { return bare(&policy.NewCountry{}) }
 
-func isNewCountry(f *facts, past []Access) truth {
+func isNewCountry(f *facts) (truth, error) {
+	past, err := f.history()
+	if err != nil || len(past) == 0 {
+		return unknown, err
+	}
 	here, err := f.locate(f.req.IP)
-	switch {
-	case err != nil:
-		return f.blame(err)
-	case here.Country == "":
-		return unknown
+	if err != nil || here.Country == "" {
+		return unknown, err
 	}
 	result := unknown
 	for _, earlier := range past {
 		there, err := f.locate(earlier.IP)
 		switch {
-		case err != nil:
-			return f.blame(err)
-		case there.Country == here.Country:
-			return no
+		case err != nil || there.Country == here.Country:
+			return no, err
 		case there.Country != "":
 			result = yes
 		}
 	}
-	return result
+	return result, nil
+}
+
+func newCountryEvidence(f *facts, result truth) string {
+	if past, _ := f.history(); len(past) == 0 {
+		return noHistory
+	}
+	here, _ := f.locate(f.req.IP)
+	switch {
+	case here.Country == "":
+		return countryEvidence(f.req.IP, here)
+	case result == unknown:
+		return "no earlier login has a country"
+	}
+	return historyEvidence(string(here.Country), result)
 }
 
 func hasCountry(f *facts, ip netip.Addr) (bool, error) {
@@ -201,22 +205,7 @@ func hasCountry(f *facts, ip netip.Addr) (bool, error) {
 
 // NewNetwork is true if no address in the user's history shares this one's /24,
 // or in IPv6 its /64. It is unknown for a user with no history.
-func NewNetwork() Condition {
-	return declaration(func(*compiler) check {
-		return check{
-			name:  "new_network",
-			needs: needIP,
-			claim: prover.Claim{About: "new network", Needs: prover.HasHistory},
-			test:  onHistory(func(f *facts, past []Access) truth { return logic.Of(!hasNetwork(past, f.req.IP)) }),
-			evidence: func(f *facts, result truth) string {
-				if result == unknown {
-					return noHistory
-				}
-				return historyEvidence("the network of "+f.req.IP.String(), result)
-			},
-		}
-	})
-}
+func NewNetwork() Condition { return bare(&policy.NewNetwork{}) }
 
 func hasNetwork(past []Access, ip netip.Addr) bool {
 	return slices.ContainsFunc(past, func(a Access) bool { return address.SameNetwork(ip, a.IP) })
@@ -227,18 +216,4 @@ func historyEvidence(what string, isNew truth) string {
 		return what + " is new for this user"
 	}
 	return what + " is in this user's history"
-}
-
-// onHistory makes a test of the user's history, which is unknown if there is none.
-func onHistory(test func(f *facts, past []Access) truth) func(*facts) truth {
-	return func(f *facts) truth {
-		past, err := f.history()
-		switch {
-		case err != nil:
-			return f.blame(err)
-		case len(past) == 0:
-			return unknown
-		}
-		return test(f, past)
-	}
 }

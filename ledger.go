@@ -9,6 +9,7 @@ import (
 	"github.com/adaptauth/adaptauth/internal/history"
 	"github.com/adaptauth/adaptauth/internal/lockout"
 	"github.com/adaptauth/adaptauth/internal/memory"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
@@ -74,29 +75,17 @@ func (f *facts) readLedger() error { return f.openBook().Read(f.ledgerParts()) }
 // ledgerParts returns what the rules read, and for a step what its outcome will need too.
 func (f *facts) ledgerParts() lockout.Parts {
 	if f.methodNeeds == 0 {
-		f.methodNeeds = f.program.needsFor(f.req.Method)
+		f.methodNeeds = f.program.NeedsFor(string(f.req.Method))
 	}
 	n := f.methodNeeds
 	if f.isStep {
-		n |= needFailures | needFailedUsers | needDevices
+		n |= policy.NeedFailures | policy.NeedFailedUsers | policy.NeedDevices
 	}
 	return lockout.Parts{
-		Failures: n&needFailures != 0, FailedUsers: n&needFailedUsers != 0, Devices: n&needDevices != 0,
-		AllDevices: f.isStep, Habits: n&needHabits != 0, Tries: n&needTries != 0, TriesFrom: n&needTriesFrom != 0,
-		Site: n&needSite != 0,
+		Failures: n&policy.NeedFailures != 0, FailedUsers: n&policy.NeedFailedUsers != 0, Devices: n&policy.NeedDevices != 0,
+		AllDevices: f.isStep, Habits: n&policy.NeedHabits != 0, Tries: n&policy.NeedTries != 0, TriesFrom: n&policy.NeedTriesFrom != 0,
+		Site: n&policy.NeedSite != 0,
 	}
-}
-
-// needsFor leaves out the attempts unless a rule counts those by the method, since a
-// limit on texts must not make every password a write.
-func (p *program) needsFor(method Method) need {
-	n := p.needs &^ (needTries | needTriesFrom)
-	for _, r := range p.rules {
-		if r.needs&(needTries|needTriesFrom) != 0 && r.canFireFor(method) {
-			n |= r.needs
-		}
-	}
-	return n
 }
 
 // bookSources lends a call's ledger and history to its book. Its errors are [*SourceError].

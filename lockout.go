@@ -2,16 +2,10 @@ package adaptauth
 
 import (
 	"cmp"
-	"fmt"
-	"slices"
 	"time"
 
-	"github.com/adaptauth/adaptauth/internal/address"
-	"github.com/adaptauth/adaptauth/internal/history"
 	"github.com/adaptauth/adaptauth/internal/lockout"
-	"github.com/adaptauth/adaptauth/internal/logic"
-	"github.com/adaptauth/adaptauth/internal/prover"
-	"github.com/adaptauth/adaptauth/internal/safetext"
+	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
 const (
@@ -33,47 +27,8 @@ type Failures struct {
 	Within  time.Duration // from a second to 400 days
 }
 
-func (t Failures) compile(c *compiler) *formula {
-	count := c.counter(lockout.Failures, t.AtLeast, t.Within)
-	return c.leaf(check{
-		name:    "failures",
-		needs:   needIP | needFailures | needDevices,
-		counter: count,
-		claim:   countClaim(count, "failures"),
-		test:    onCount(count),
-		evidence: func(f *facts, _ truth) string {
-			failures := f.book.Count(count)
-			if failures == 0 {
-				return "no failures"
-			}
-			return fmt.Sprintf("%s from %s in %s", safetext.Plural(failures, "failure"), poolInWords(f), safetext.Duration(count.Within))
-		},
-	})
-}
-
-func poolInWords(f *facts) string {
-	pool, _ := f.book.Pool()
-	return [...]string{
-		lockout.Strangers: "unfamiliar networks", lockout.Familiar: "familiar networks", lockout.OwnDevice: "this device",
-		lockout.Former: "revoked devices", lockout.Unverified: "devices that could not be looked up",
-		lockout.Untrusted: "known devices that are not trusted",
-	}[pool]
-}
-
-// onCount makes the test of a count. If the ledger fails, what this process has
-// counted can still show that the threshold is reached, but never that it is not.
-func onCount(count *lockout.Counter) func(*facts) truth {
-	return func(f *facts) truth {
-		ledgerErr := f.readLedger()
-		reached, err := f.book.Reaches(count)
-		switch {
-		case reached:
-			return yes
-		case ledgerErr != nil || err != nil:
-			return f.blame(cmp.Or(ledgerErr, err))
-		}
-		return no
-	}
+func (t Failures) compile(c *compiler, negated bool) *policy.Formula {
+	return c.leaf(c.count(policy.Failures, t.AtLeast, t.Within), negated)
 }
 
 // FailedUsers is the [Condition] that this many different users have failed
@@ -90,139 +45,40 @@ type FailedUsers struct {
 	IPv4Prefix, IPv6Prefix int
 }
 
-func (t FailedUsers) compile(c *compiler) *formula {
-	count := c.counter(lockout.FailedUsers, t.AtLeast, t.Within)
-	count.Width = lockout.Width{IPv4: cmp.Or(t.IPv4Prefix, lockout.NarrowestIPv4), IPv6: cmp.Or(t.IPv6Prefix, lockout.NarrowestIPv6)}
-	if w := count.Width; w.IPv4 < lockout.WidestIPv4 || w.IPv4 > lockout.NarrowestIPv4 {
-		c.faultf("the IPv4 prefix must be from %d to %d, not %d", lockout.WidestIPv4, lockout.NarrowestIPv4, w.IPv4)
+func (t FailedUsers) compile(c *compiler, negated bool) *policy.Formula {
+	count := c.count(policy.FailedUsers, t.AtLeast, t.Within)
+	count.IPv4Prefix, count.IPv6Prefix = cmp.Or(t.IPv4Prefix, lockout.NarrowestIPv4), cmp.Or(t.IPv6Prefix, lockout.NarrowestIPv6)
+	if bits := count.IPv4Prefix; bits < lockout.WidestIPv4 || bits > lockout.NarrowestIPv4 {
+		c.faultf("the IPv4 prefix must be from %d to %d, not %d", lockout.WidestIPv4, lockout.NarrowestIPv4, bits)
 	}
-	if w := count.Width; w.IPv6 < lockout.WidestIPv6 || w.IPv6 > lockout.NarrowestIPv6 {
-		c.faultf("the IPv6 prefix must be from %d to %d, not %d", lockout.WidestIPv6, lockout.NarrowestIPv6, w.IPv6)
+	if bits := count.IPv6Prefix; bits < lockout.WidestIPv6 || bits > lockout.NarrowestIPv6 {
+		c.faultf("the IPv6 prefix must be from %d to %d, not %d", lockout.WidestIPv6, lockout.NarrowestIPv6, bits)
 	}
-	claim := countClaim(count, fmt.Sprint("failed users", count.Width))
-	claim.Denies = prover.HasKnownDevice
-	return c.leaf(check{
-		name:    "failed_users",
-		needs:   needIP | needFailedUsers | needDevices,
-		counter: count,
-		claim:   claim,
-		test: func(f *facts) truth {
-			ledgerErr, b := f.readLedger(), &f.book
-			isBelow := b.Count(count) < count.AtLeast
-			if ledgerErr != nil && (isBelow || f.req.Device != "" && !f.presumesStranger) {
-				return f.blame(ledgerErr)
-			}
-			if isBelow || b.KnowsDevice() {
-				return no
-			}
-			past, err := f.history()
-			if err != nil && !f.presumesStranger {
-				return f.blame(err)
-			}
-			isHere := func(a Access) bool { return address.SameSubscriber(f.req.IP, a.IP) }
-			return logic.Of(!slices.ContainsFunc(past, isHere))
-		},
-		evidence: func(f *facts, result truth) string {
-			users := f.book.Count(count)
-			from := f.req.IP.String()
-			if network := count.Width.Around(f.req.IP); !network.IsSingleIP() {
-				from = network.Masked().String()
-			}
-			text := fmt.Sprintf("%s failed from %s in %s", safetext.Plural(users, "user"), from, safetext.Duration(count.Within))
-			switch {
-			case result == yes || users < count.AtLeast:
-				return text
-			case f.book.KnowsDevice():
-				return text + ", but this device is known"
-			}
-			return text + ", but this user has logged in from there"
-		},
-	})
+	return c.leaf(count, negated)
 }
 
 // KnownDevice is true if the user has finished a login with the request's
 // device token. Every login renews that, so to skip a second factor use
 // [TrustedDevice].
-func KnownDevice() Condition {
-	return declaration(func(*compiler) check {
-		return check{
-			name:  "known_device",
-			needs: needDevices,
-			claim: prover.Claim{About: "known device", Needs: prover.HasKnownDevice},
-			test:  onDevice(func(_ *facts, b *lockout.Book) truth { return logic.Of(b.KnowsDevice()) }),
-			evidence: func(f *facts, result truth) string {
-				if result == yes {
-					return "this device is known"
-				}
-				return unknownDevice(f)
-			},
-		}
-	})
-}
+func KnownDevice() Condition { return bare(&policy.KnownDevice{}) }
 
 // TrustedDevice is true if the user passed a second factor with the request's
 // device token this recently: from a second to 400 days. A login that skipped
 // the second factor does not renew it.
 func TrustedDevice(within time.Duration) Condition {
-	return declaration(func(c *compiler) check {
+	return declaration(func(c *compiler) policy.Leaf {
 		c.checkWindow(within)
-		return check{
-			name:   "trusted_device",
-			needs:  needDevices,
-			trusts: within,
-			claim:  prover.Claim{About: "trusted device", AtLeast: []float64{-within.Seconds()}, Needs: prover.HasKnownDevice},
-			test: onDevice(func(f *facts, b *lockout.Book) truth {
-				at, trusted := b.TrustedAt()
-				if !trusted {
-					return no
-				}
-				age := f.req.Time.Sub(at)
-				return logic.Of(-history.ClockSkew <= age && age < within)
-			}),
-			evidence: func(f *facts, _ truth) string {
-				if f.req.Device == "" || !f.book.KnowsDevice() {
-					return unknownDevice(f)
-				}
-				at, trusted := f.book.TrustedAt()
-				if !trusted {
-					return "this device has passed no second factor"
-				}
-				return "this device passed a second factor " + safetext.Duration(max(f.req.Time.Sub(at), 0)) + " ago"
-			},
-		}
+		return &policy.TrustedDevice{Within: within}
 	})
 }
 
-func unknownDevice(f *facts) string {
-	if f.req.Device == "" {
-		return "no device token"
-	}
-	return "this device is new for this user"
-}
-
-// onDevice makes a test of the user's devices, which is false without a token.
-func onDevice(test func(f *facts, b *lockout.Book) truth) func(*facts) truth {
-	return func(f *facts) truth {
-		if f.req.Device == "" {
-			return no
-		}
-		if err := f.readLedger(); err != nil {
-			return f.blame(err)
-		}
-		return test(f, &f.book)
-	}
-}
-
-func (c *compiler) counter(of lockout.Subject, atLeast int, within time.Duration) *lockout.Counter {
+func (c *compiler) count(of policy.Subject, atLeast int, within time.Duration) *policy.Count {
 	if atLeast < 1 || atLeast > mostCounted {
 		c.faultf("the count must be from 1 to %d, not %d", mostCounted, atLeast)
 	}
 	c.checkWindow(within)
-	return &lockout.Counter{Of: of, AtLeast: atLeast, Within: within}
-}
-
-func countClaim(c *lockout.Counter, about string) prover.Claim {
-	return prover.Claim{About: about, AtLeast: []float64{float64(c.AtLeast), -c.Within.Seconds()}}
+	c.counts++
+	return &policy.Count{Of: of, AtLeast: atLeast, Within: within, Index: c.counts - 1}
 }
 
 func (c *compiler) checkWindow(within time.Duration) {

@@ -11,6 +11,7 @@ import (
 	"github.com/adaptauth/adaptauth/internal/habits"
 	"github.com/adaptauth/adaptauth/internal/history"
 	"github.com/adaptauth/adaptauth/internal/lockout"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
@@ -26,7 +27,7 @@ import (
 // seconds. A login that is turned away holds none: check no password for it, and
 // record no failure.
 func (e *Evaluator) Begin(ctx context.Context, req Request) (Decision, error) {
-	return e.evaluate(ctx, req, nil, true)
+	return e.evaluate(ctx, req, premise{Attempt: true}, nil)
 }
 
 // patienceOf returns how long an attempt waits for a place while no other ends.
@@ -40,14 +41,15 @@ func patienceOf(isLive bool) time.Duration {
 
 // admit decides an attempt, and counts it if it is allowed.
 func admit(f *facts, terms lockout.Terms) Decision {
-	if f.ledger == nil || f.program.needs&needLedger == 0 && !f.isStep {
-		return decide(f)
+	p := premise{Attempt: true, CaptchaPassed: f.req.CaptchaPassed}
+	if f.ledger == nil || f.program.Needs&policy.NeedLedger == 0 && !f.isStep {
+		return decide(f, p, nil)
 	}
 	if f.stage != nil {
 		terms.HoldFor, terms.Patience = 0, 0
 	}
-	f.isAttempt, f.wantsHistory, terms.Parts = true, true, f.ledgerParts()
-	j, book := &judge{f: f}, f.openBook()
+	f.wantsHistory, terms.Parts = true, f.ledgerParts()
+	j, book := &judge{f: f, premise: p}, f.openBook()
 	book.Admit(f.ctx, j, terms)
 	if j.decision.NeedsCaptcha() {
 		book.NoteCaptcha(attack.TurnedBack)
@@ -60,11 +62,12 @@ func admit(f *facts, terms lockout.Terms) Decision {
 // A judge is the policy, as the lock-out sees it.
 type judge struct {
 	f        *facts
+	premise  premise
 	decision Decision
 }
 
 func (j *judge) Decide() lockout.Verdict {
-	j.decision = decide(j.f)
+	j.decision = decide(j.f, j.premise, nil)
 	switch {
 	case j.decision.Allowed():
 		return lockout.Allowed
@@ -74,9 +77,13 @@ func (j *judge) Decide() lockout.Verdict {
 	return lockout.Refused
 }
 
-func (j *judge) WouldAllow() bool { return wouldAllow(j.f, j.f.req.CaptchaPassed) }
+func (j *judge) WouldAllow() bool { return wouldAllow(j.f, j.premise) }
 
-func (j *judge) WouldAllowAPerson() bool { return wouldAllow(j.f, true) }
+func (j *judge) WouldAllowAPerson() bool {
+	p := j.premise
+	p.CaptchaPassed = true
+	return wouldAllow(j.f, p)
+}
 
 // Release gives back the place that [Evaluator.Begin] held, and counts nothing.
 // Call it once, when the password was right and a second factor comes next, when
@@ -88,7 +95,7 @@ func (e *Evaluator) Release(ctx context.Context, req Request) error {
 		return err
 	}
 	defer f.release()
-	if f.program.needs&needFailures == 0 {
+	if f.program.Needs&policy.NeedFailures == 0 {
 		return nil
 	}
 	f.wantsHistory = true
@@ -109,21 +116,22 @@ func (e *Evaluator) RecordFailure(ctx context.Context, req Request) error {
 		return err
 	}
 	defer f.release()
-	f.wantsHistory, f.countsOnly = true, true
-	locked, err := e.recordFailure(f)
+	f.wantsHistory = true
+	locked, err := e.recordFailure(f, premise{CountsOnly: true})
 	if locked {
 		lockout.TellLocked(ctx)
 	}
 	return err
 }
 
-func (e *Evaluator) recordFailure(f *facts) (locked bool, err error) {
+func (e *Evaluator) recordFailure(f *facts, p premise) (locked bool, err error) {
+	p.CaptchaPassed = f.req.CaptchaPassed
 	var after lockout.Aftermath
 	err = e.changeLedger(f, EventFailure, func(b *lockout.Book) (err error) {
-		after, err = b.RecordFailure(f.ctx, &judge{f: f})
+		after, err = b.RecordFailure(f.ctx, &judge{f: f, premise: p})
 		return err
 	})
-	e.reportAftermath(f, &after)
+	e.reportAftermath(f, p, &after)
 	return after.Locked, err
 }
 
@@ -155,7 +163,7 @@ func (e *Evaluator) RecordAccess(ctx context.Context, req Request) error {
 }
 
 func recordsInLedger(f *facts) bool {
-	return f.ledger != nil && (f.isStep || f.program.needs&needLedger != 0 || f.req.Device != "" || f.req.UserAgent != "")
+	return f.ledger != nil && (f.isStep || f.program.Needs&policy.NeedLedger != 0 || f.req.Device != "" || f.req.UserAgent != "")
 }
 
 // recordLogin writes to both stores, once the ledger has been read. It reports whether the ledger took it.

@@ -6,9 +6,7 @@ import (
 	"net/netip"
 	"strconv"
 
-	"github.com/adaptauth/adaptauth/internal/habits"
-	"github.com/adaptauth/adaptauth/internal/logic"
-	"github.com/adaptauth/adaptauth/internal/prover"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/risk"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
@@ -79,32 +77,11 @@ func isPercentile(value float64) bool { return 0 <= value && value <= 100 }
 // geolocation source has them, and works without. [Decision.LoginRisk] gives the
 // number, [Evaluator.Explain] its reasons, and [Config.Model] can replace its model.
 func LoginRiskAtLeast(percentile float64) Condition {
-	return declaration(func(c *compiler) check {
+	return declaration(func(c *compiler) policy.Leaf {
 		if !isPercentile(percentile) {
 			c.faultf("the login risk must be from 0 to 100, not %v", percentile)
 		}
-		return check{
-			name:  "login_risk_at_least",
-			needs: needIP | needHabits,
-			claim: prover.Claim{About: "login risk", AtLeast: []float64{percentile}},
-			test: func(f *facts) truth {
-				if err := scoreLogin(f); err != nil {
-					return f.blame(err)
-				}
-				score, known := f.loginRisk.Value()
-				if !known {
-					return unknown
-				}
-				return logic.Of(score >= percentile)
-			},
-			evidence: func(f *facts, result truth) string {
-				if result == unknown {
-					return noHistory
-				}
-				login, _ := riskLogin(f)
-				return "login risk " + f.loginRisk.String() + ": " + risk.Reasons(&login, &f.habits)
-			},
-		}
+		return &policy.LoginRiskAtLeast{Percentile: percentile}
 	})
 }
 
@@ -137,31 +114,6 @@ func riskPlace(f *facts, ip netip.Addr) (risk.Place, error) {
 	}
 	at, err := f.lookUp(ip)
 	return risk.Place{Country: string(at.Country), Region: string(at.Region), City: at.City, ASN: at.ASN}, err
-}
-
-// readHabits fills f.habits from the ledger and the history.
-func (f *facts) readHabits() error {
-	f.habits = risk.Habits{Addresses: f.habits.Addresses[:0], Agents: f.habits.Agents[:0]}
-	if err := f.readLedger(); err != nil {
-		return err
-	}
-	if err := f.failure(SourceLedger, habits.Decode(&f.habits, f.book.Habits())); err != nil {
-		f.book.Fail(err)
-		return err
-	}
-	past, err := f.history()
-	if err != nil {
-		return err
-	}
-	habits.AddHistory(&f.habits, past)
-	for i := range f.habits.Addresses {
-		seen := &f.habits.Addresses[i]
-		seen.Place, err = riskPlace(f, seen.IP)
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // A Model gives logins their [LoginRisk]. Package train and the command

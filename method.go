@@ -1,14 +1,10 @@
 package adaptauth
 
 import (
-	"cmp"
-	"fmt"
 	"time"
 
-	"github.com/adaptauth/adaptauth/internal/lockout"
-	"github.com/adaptauth/adaptauth/internal/logic"
 	"github.com/adaptauth/adaptauth/internal/naming"
-	"github.com/adaptauth/adaptauth/internal/prover"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/internal/suggest"
 )
@@ -38,7 +34,7 @@ func (m Method) canNameNobody() bool { return !m.isPassword() && m != MethodCode
 
 // MethodIn is true if the request has one of these methods.
 func MethodIn(methods ...Method) Condition {
-	return declaration(func(c *compiler) check {
+	return declaration(func(c *compiler) policy.Leaf {
 		c.checkNotEmpty("method", len(methods))
 		listed := map[string]bool{}
 		for _, method := range methods {
@@ -51,26 +47,8 @@ func MethodIn(methods ...Method) Condition {
 			}
 			listed[string(method)] = true
 		}
-		return check{
-			name:    "method",
-			claim:   prover.Claim{About: "method", OneOf: listed, Single: true},
-			methods: listed,
-			test:    func(f *facts) truth { return logic.Of(listed[string(cmp.Or(f.req.Method, MethodPassword))]) },
-			evidence: func(f *facts, result truth) string {
-				return fmt.Sprintf("method %s %s", cmp.Or(f.req.Method, MethodPassword), isListed(result))
-			},
-		}
+		return &policy.Method{Methods: listed}
 	})
-}
-
-// canFireFor reports whether the rule is about a method at all.
-func (r *rule) canFireFor(method Method) bool {
-	return r.when.Eval(func(c *check) truth {
-		if c.methods == nil {
-			return unknown
-		}
-		return logic.Of(c.methods[string(cmp.Or(method, MethodPassword))])
-	}) != no
 }
 
 // Attempts is the [Condition] that this many earlier attempts by the request's
@@ -85,24 +63,10 @@ type Attempts struct {
 	PerAddress bool
 }
 
-func (t Attempts) compile(c *compiler) *formula {
-	count, needs := c.counter(lockout.Tries, t.AtLeast, t.Within), needIP|needTries|needDevices
+func (t Attempts) compile(c *compiler, negated bool) *policy.Formula {
+	of := policy.Tries
 	if t.PerAddress {
-		count.Of, needs = lockout.TriesFrom, needIP|needTriesFrom
+		of = policy.TriesFrom
 	}
-	return c.leaf(check{
-		name:    "attempts",
-		needs:   needs,
-		counter: count,
-		claim:   countClaim(count, fmt.Sprint("attempts", t.PerAddress)),
-		test:    onCount(count),
-		evidence: func(f *facts, _ truth) string {
-			from := "this address"
-			if !t.PerAddress {
-				from = poolInWords(f)
-			}
-			return fmt.Sprintf("%s by %s from %s in %s", safetext.Plural(f.book.Count(count), "attempt"),
-				cmp.Or(f.req.Method, MethodPassword), from, safetext.Duration(count.Within))
-		},
-	})
+	return c.leaf(c.count(of, t.AtLeast, t.Within), negated)
 }

@@ -87,33 +87,26 @@ func (e *Evaluator) reportAttack(f *facts) {
 	}
 }
 
-func (e *Evaluator) reportAftermath(f *facts, after *lockout.Aftermath) {
+func (e *Evaluator) reportAftermath(f *facts, p premise, after *lockout.Aftermath) {
 	if e.observer == nil {
 		return
 	}
 	if after.Locked {
-		req := f.req
-		f.req.CaptchaPassed = true
-		refusal := decide(f)
-		f.req = req
+		p.CaptchaPassed = true
+		refusal := decide(f, p, nil)
 		e.observer(f.ctx, Event{Kind: EventLock, Request: f.req, Decision: refusal})
 	}
 	// A block is of others at the address, so no decision on this request would show it.
-	for _, r := range f.program.rules {
+	for _, r := range f.program.Rules {
 		for _, count := range after.Reached {
-			if r.blocksBy(count) && r.runsAt(f.req.Time) && r.canFireFor(f.req.Method) {
-				refusal := r.then.Decision
+			if r.BlocksBy(slices.Index(f.program.limits.Counters, count)) && r.RunsAt(f.req.Time) && r.CanFireFor(string(f.req.Method)) {
+				refusal := f.program.decision(r.Then)
 				refusal.RetryAfter = f.book.ReachedFor(count)
 				e.observer(f.ctx, Event{Kind: EventBlock, Request: f.req, Decision: refusal})
 				return
 			}
 		}
 	}
-}
-
-func (r *rule) blocksBy(count *lockout.Counter) bool {
-	counts := func(c *check, negated bool) bool { return c.counter == count && !negated }
-	return !r.reportOnly && r.then.turnsAway() && r.action != Captcha && r.when.Has(counts)
 }
 
 // A SourceError is the failure of something that an [Evaluator] depends on.

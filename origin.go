@@ -1,16 +1,10 @@
 package adaptauth
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
-	"go4.org/netipx"
-
-	"github.com/adaptauth/adaptauth/internal/address"
-	"github.com/adaptauth/adaptauth/internal/logic"
-	"github.com/adaptauth/adaptauth/internal/prover"
-	"github.com/adaptauth/adaptauth/internal/safetext"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/timespan"
 )
 
@@ -19,23 +13,9 @@ import (
 // A NAT64, 6to4 or Teredo address matches both as it is and as the public IPv4
 // address that it wraps.
 func IP(entries ...string) Condition {
-	return declaration(func(c *compiler) check {
+	return declaration(func(c *compiler) policy.Leaf {
 		c.checkNotEmpty("address", len(entries))
-		addresses := c.addresses(entries)
-		startsPrivate := func(r netipx.IPRange) bool { return address.IsPrivate(r.From()) }
-		return check{
-			name:      "ip",
-			needs:     needIP,
-			claim:     prover.Claim{About: "address", Addresses: addresses, Single: !address.HasWrapped(addresses)},
-			coversLAN: slices.ContainsFunc(addresses.Ranges(), startsPrivate),
-			test:      func(f *facts) truth { return logic.Of(f.isFrom(addresses)) },
-			evidence: func(f *facts, result truth) string {
-				if f.wrappedIP.IsValid() {
-					return fmt.Sprintf("%s, which wraps %s, %s", f.wrappedIP, f.req.IP, isListed(result))
-				}
-				return fmt.Sprintf("%s %s", f.req.IP, isListed(result))
-			},
-		}
+		return &policy.IP{Addresses: c.addresses(entries)}
 	})
 }
 
@@ -43,49 +23,13 @@ func IP(entries ...string) Condition {
 // addresses, 100.64.0.0/10 and fc00::/7. These are never looked up in a feed,
 // or in a geolocation source unless that asks for them. Documentation ranges
 // count as public.
-func PrivateIP() Condition {
-	return declaration(func(c *compiler) check {
-		denies := prover.HasThreat
-		if !c.privateHasPlace {
-			denies |= prover.HasPlace
-		}
-		return check{
-			name:      "private_ip",
-			needs:     needIP,
-			claim:     prover.Claim{About: "private", Denies: denies},
-			coversLAN: true,
-			test:      func(f *facts) truth { return logic.Of(address.IsPrivate(f.req.IP)) },
-			evidence: func(f *facts, result truth) string {
-				if result == yes {
-					return fmt.Sprintf("%s is private", f.req.IP)
-				}
-				return fmt.Sprintf("%s is public", f.req.IP)
-			},
-		}
-	})
-}
+func PrivateIP() Condition { return bare(&policy.PrivateIP{}) }
 
 // Application is true if the request names one of these, in any letter case.
 // It is unknown if the request names none.
 func Application(names ...string) Condition {
-	return declaration(func(c *compiler) check {
-		applications := c.names("application", names, anySpelling)
-		return check{
-			name:  "application",
-			claim: prover.Claim{About: "application", OneOf: applications, Single: true},
-			test: func(f *facts) truth {
-				if f.req.Application == "" {
-					return unknown
-				}
-				return logic.Of(anySpelling.In(applications, f.req.Application))
-			},
-			evidence: func(f *facts, result truth) string {
-				if result == unknown {
-					return "the request names no application"
-				}
-				return fmt.Sprintf("application %s %s", safetext.Quote(f.req.Application), isListed(result))
-			},
-		}
+	return declaration(func(c *compiler) policy.Leaf {
+		return &policy.Application{Names: c.names("application", names, anySpelling)}
 	})
 }
 
@@ -103,7 +47,7 @@ type LocalTime struct {
 	Zone *time.Location
 }
 
-func (t LocalTime) compile(c *compiler) *formula {
+func (t LocalTime) compile(c *compiler, negated bool) *policy.Formula {
 	days, zone := slices.Clone(t.Days), t.Zone
 	hours, err := timespan.ParseHours(t.Hours)
 	c.check(err)
@@ -116,15 +60,5 @@ func (t LocalTime) compile(c *compiler) *formula {
 	if zone == nil {
 		c.faultf("the time needs a zone, such as Europe/London")
 	}
-	return c.leaf(check{
-		name:  "time",
-		claim: prover.Claim{About: fmt.Sprint("time", days, hours, zone)},
-		test: func(f *facts) truth {
-			day, within := hours.Contain(f.req.Time.In(zone))
-			return logic.Of(within && (len(days) == 0 || slices.Contains(days, day)))
-		},
-		evidence: func(f *facts, _ truth) string {
-			return fmt.Sprintf("it is %s in %s", f.req.Time.In(zone).Format("Monday 15:04"), zone)
-		},
-	})
+	return c.leaf(&policy.LocalTime{Days: days, Hours: hours, Zone: zone}, negated)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/absent"
@@ -12,7 +13,9 @@ import (
 	"github.com/adaptauth/adaptauth/internal/lockout"
 	"github.com/adaptauth/adaptauth/internal/memory"
 	"github.com/adaptauth/adaptauth/internal/naming"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/rehearsal"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/internal/useragent"
 	"github.com/adaptauth/adaptauth/ledger"
 )
@@ -24,6 +27,8 @@ type setup struct {
 	scheme  *naming.Scheme
 	store   HistoryStore
 	threats ThreatFeed
+
+	groupScheme *naming.Scheme // the scheme, but that it drops no domains
 
 	// These are the store and the ledger, if they are the in-memory ones. Those never wait.
 	memoryStore  *memory.Store[Access]
@@ -77,7 +82,8 @@ func newSetup(cfg Config) (*setup, error) {
 		return nil, fmt.Errorf("Config.LedgerRetention must be from a second to 50 years, not %v", cfg.LedgerRetention)
 	}
 	s := &setup{
-		scheme: scheme, store: cfg.History, ledger: cfg.Ledger, retention: cmp.Or(cfg.LedgerRetention, history.DefaultRetention),
+		scheme: scheme, groupScheme: scheme.ForGroups(),
+		store: cfg.History, ledger: cfg.Ledger, retention: cmp.Or(cfg.LedgerRetention, history.DefaultRetention),
 		agents: useragent.NewCache(), ground: assumedGround, people: assumedPeople,
 	}
 	if s.store == nil {
@@ -105,11 +111,11 @@ func newSetup(cfg Config) (*setup, error) {
 	return s, nil
 }
 
-func (s *setup) setPolicy(policy Policy) {
-	s.program = (&compiler{scheme: s.scheme}).compile(policy)
+func (s *setup) setPolicy(source Policy) {
+	s.program = compile(source, s.scheme)
 	declared := map[FactName]bool{}
 	maps.Copy(declared, s.onceDeclared)
-	for name := range policy.Facts {
+	for name := range source.Facts {
 		declared[name] = true
 	}
 	s.onceDeclared = declared
@@ -139,33 +145,6 @@ func (s *setup) setDirectory(directory Directory) (err error) {
 	return err
 }
 
-// A need is a set of things that a condition reads.
-type need uint32
-
-const (
-	needIP need = 1 << iota
-	needProfile
-	needGroups
-	needGroupDNs
-	needRisk
-	needThreats
-	needCountry
-	needRegion
-	needCoordinates
-	needASN
-	needFailures
-	needFailedUsers
-	needDevices
-	needHabits
-	needTries
-	needTriesFrom
-	needSite
-
-	needCounts = needFailures | needFailedUsers | needTries | needTriesFrom | needSite
-	needLedger = needCounts | needDevices | needHabits
-	needGeo    = needCountry | needRegion | needCoordinates | needASN
-)
-
 // A gap is something that a rule needs, and its sources can never give.
 type gap struct {
 	source   Source
@@ -181,20 +160,20 @@ const (
 )
 
 // gapsIn returns the gaps that some needs meet in a source that is there.
-func (s *setup) gapsIn(needs need) (gaps []gap) {
+func (s *setup) gapsIn(needs policy.Need) (gaps []gap) {
 	const geo, directory = ", and the geolocation source has none", ", and the directory gives none"
 	for _, row := range []struct {
-		need    need
+		need    policy.Need
 		missing bool
 		gap
 	}{
-		{needCountry, !s.ground.Country, gap{SourceGeo, "countries" + geo, refuse}},
-		{needRegion, !s.ground.Region, gap{SourceGeo, "region codes" + geo + ": use a city database that has them", refuse}},
-		{needCoordinates, !s.ground.Coordinates, gap{SourceGeo, "coordinates" + geo + ": use a city database", refuse}},
-		{needASN, !s.ground.ASN, gap{SourceGeo, "network owners" + geo + ": add an ASN database", refuse}},
-		{needGroups, !s.people.Groups, gap{SourceDirectory, "groups" + directory, warn}},
-		{needGroupDNs, s.people.Groups && !s.people.GroupDNs, gap{SourceDirectory, "groups' DNs" + directory, warn}},
-		{needRisk, !s.people.Risk, gap{SourceDirectory, "risk scores" + directory, warn}},
+		{policy.NeedCountry, !s.ground.Country, gap{SourceGeo, "countries" + geo, refuse}},
+		{policy.NeedRegion, !s.ground.Region, gap{SourceGeo, "region codes" + geo + ": use a city database that has them", refuse}},
+		{policy.NeedCoordinates, !s.ground.Coordinates, gap{SourceGeo, "coordinates" + geo + ": use a city database", refuse}},
+		{policy.NeedASN, !s.ground.ASN, gap{SourceGeo, "network owners" + geo + ": add an ASN database", refuse}},
+		{policy.NeedGroups, !s.people.Groups, gap{SourceDirectory, "groups" + directory, warn}},
+		{policy.NeedGroupDNs, s.people.Groups && !s.people.GroupDNs, gap{SourceDirectory, "groups' DNs" + directory, warn}},
+		{policy.NeedRisk, !s.people.Risk, gap{SourceDirectory, "risk scores" + directory, warn}},
 	} {
 		if row.missing && needs&row.need != 0 {
 			gaps = append(gaps, row.gap)
@@ -204,16 +183,16 @@ func (s *setup) gapsIn(needs need) (gaps []gap) {
 }
 
 // absentSources returns the sources that some needs call for, and that are not there.
-func (s *setup) absentSources(needs need) (gaps []gap) {
+func (s *setup) absentSources(needs policy.Need) (gaps []gap) {
 	for _, row := range []struct {
-		need   need
+		need   policy.Need
 		absent bool
 		gap
 	}{
-		{needProfile, s.directory == nil, gap{SourceDirectory, "a directory of users, and none is set", refuse}},
-		{needThreats, s.threats == nil, gap{SourceThreats, "a threat feed, and none is set", refuse}},
-		{needGeo, s.geo == nil, gap{SourceGeo, "a geolocation source, and none is set", refuse}},
-		{needLedger, s.ledger == nil, gap{SourceLedger, "a ledger, and the history store brings none: set Config.Ledger", refuse}},
+		{policy.NeedProfile, s.directory == nil, gap{SourceDirectory, "a directory of users, and none is set", refuse}},
+		{policy.NeedThreats, s.threats == nil, gap{SourceThreats, "a threat feed, and none is set", refuse}},
+		{policy.NeedGeo, s.geo == nil, gap{SourceGeo, "a geolocation source, and none is set", refuse}},
+		{policy.NeedLedger, s.ledger == nil, gap{SourceLedger, "a ledger, and the history store brings none: set Config.Ledger", refuse}},
 	} {
 		if row.absent && needs&row.need != 0 {
 			gaps = append(gaps, row.gap)
@@ -222,18 +201,39 @@ func (s *setup) absentSources(needs need) (gaps []gap) {
 	return gaps
 }
 
+// gapFor finds what a leaf's needs cannot express: a category that no list has, say.
+func (s *setup) gapFor(leaf policy.Leaf) *gap {
+	switch l := leaf.(type) {
+	case *policy.ThreatCategory:
+		return s.categoryGap(l.Categories)
+	case *policy.Travel:
+		return s.categoryGap(l.ExceptCategories)
+	case *policy.ThreatAtLeast:
+		if level, highest := ThreatLevel(l.Level), highestLevel(s.threats); highest < level {
+			return &gap{SourceThreats, fmt.Sprintf("a threat list of the level %s, and the highest on offer is %s", level, highest), warn}
+		}
+	case *policy.Attribute:
+		isWanted := func(name string) bool { return anySpelling.In(l.Names, name) }
+		if !s.people.AnyAttribute && !slices.ContainsFunc(s.people.Attributes, isWanted) {
+			what := fmt.Sprintf("the attribute %s, and the directory gives none of that name", safetext.Quote(l.Spelling))
+			return &gap{SourceDirectory, what, warn}
+		}
+	}
+	return nil
+}
+
 // gaps finds the rules that these sources can never settle, in whole or in part.
 func (s *setup) gaps(wanted severity) (problems []Problem) {
-	for _, r := range s.program.rules {
-		gaps := append(s.absentSources(r.needs), s.gapsIn(r.needs)...)
-		for _, c := range r.checks {
-			if c.lacks != nil {
-				gaps = append(gaps, *cmp.Or(c.lacks(s), &gap{}))
+	for _, r := range s.program.Rules {
+		gaps := append(s.absentSources(r.Needs), s.gapsIn(r.Needs)...)
+		for leaf := range r.When.Leaves() {
+			if g := s.gapFor(leaf); g != nil {
+				gaps = append(gaps, *g)
 			}
 		}
 		for _, g := range gaps {
-			if g.what != "" && g.severity == wanted {
-				problem := r.problem("needs %s", g.what)
+			if g.severity == wanted {
+				problem := problemIn(r, "needs "+g.what)
 				problem.Missing = g.source
 				problems = appendNew(problems, problem)
 			}

@@ -3,6 +3,7 @@ package adaptauth
 import (
 	"slices"
 
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/suggest"
 )
 
@@ -61,12 +62,8 @@ func (s *Status) UnmarshalText(text []byte) error {
 	return setChoice(s, "status", Status(text), statuses)
 }
 
-func (a Action) strictness() int { return slices.Index(actions, a) }
-
-func (a Action) raises() bool { return a.strictness() > Continue.strictness() }
-
-// relaxes reports whether the action asks less of a login than its workflow does.
-func (a Action) relaxes() bool { return a == PostAuth || a == StepDown }
+// rank returns the action as the tree has it. It is negative for text that is no action.
+func (a Action) rank() policy.Action { return policy.ActionNamed(string(a)) }
 
 func setChoice[T ~string](dst *T, what string, value T, choices []T) error {
 	if !slices.Contains(choices, value) {

@@ -211,7 +211,7 @@ func (t *trial) check(ctx context.Context) error {
 	right, err := t.step.Check(ctx)
 	// A client that hangs up can make a check fail after it has compared.
 	if err == nil && !right || err != nil && errors.Is(ctx.Err(), context.Canceled) {
-		t.afterwards(ctx, func() { t.result.Locked, t.result.Unrecorded = t.e.recordFailure(t.f) })
+		t.afterwards(ctx, func() { t.result.Locked, t.result.Unrecorded = t.e.recordFailure(t.f, premise{Attempt: true}) })
 		if err == nil {
 			t.result.Outcome = StepWrong
 		}

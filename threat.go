@@ -9,8 +9,7 @@ import (
 	"slices"
 
 	"github.com/adaptauth/adaptauth/internal/absent"
-	"github.com/adaptauth/adaptauth/internal/logic"
-	"github.com/adaptauth/adaptauth/internal/prover"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/internal/suggest"
 )
@@ -198,72 +197,43 @@ func (feeds listedFeeds) Categories() (all []Category) {
 // ThreatAtLeast is true for addresses that the feed puts at this level or above.
 // It is false for unlisted and private addresses.
 func ThreatAtLeast(level ThreatLevel) Condition {
-	return declaration(func(c *compiler) check {
+	return declaration(func(c *compiler) policy.Leaf {
 		if level < ThreatLow || level > ThreatExtreme {
 			c.faultf("the threat level must be low, medium, high or extreme, not %s", level)
 		}
-		return check{
-			name:  "threat_at_least",
-			needs: needIP | needThreats,
-			lacks: func(s *setup) *gap {
-				highest := highestLevel(s.threats)
-				if highest >= level {
-					return nil
-				}
-				return &gap{SourceThreats, fmt.Sprintf("a threat list of the level %s, and the highest on offer is %s",
-					level, highest), warn}
-			},
-			claim: prover.Claim{About: "threat level", AtLeast: []float64{float64(level)}, Needs: prover.HasThreat},
-			test: func(f *facts) truth {
-				threat, err := f.threat()
-				return threatTruth(f, threat.Level >= level, err)
-			},
-			evidence: threatEvidence,
-		}
+		return &policy.ThreatAtLeast{Level: int(level)}
 	})
 }
 
 // ThreatCategory is true for addresses that the feed puts in these categories,
 // at any level. It is false for unlisted and private addresses.
 func ThreatCategory(categories ...Category) Condition {
-	return declaration(func(c *compiler) check {
+	return declaration(func(c *compiler) policy.Leaf {
 		c.checkNotEmpty("threat category", len(categories))
-		wanted := c.categories(categories)
-		return check{
-			name:  "threat_category",
-			needs: needIP | needThreats,
-			lacks: wanted.lacking,
-			claim: prover.Claim{About: "threat category", OneOf: setOf(wanted), Needs: prover.HasThreat},
-			test: func(f *facts) truth {
-				threat, err := f.threat()
-				return threatTruth(f, wanted.match(threat), err)
-			},
-			evidence: threatEvidence,
-		}
+		return &policy.ThreatCategory{Categories: c.categories(categories)}
 	})
 }
 
-type categoryList []Category
-
-func (c *compiler) categories(categories []Category) categoryList {
+func (c *compiler) categories(categories []Category) (names []string) {
 	for _, category := range categories {
 		c.checkText(new(Category), string(category))
+		names = append(names, string(category))
 	}
-	return slices.Clone(categories)
+	return names
 }
 
-func (wanted categoryList) match(threat *Threat) bool {
-	return slices.ContainsFunc(threat.Categories, func(got Category) bool { return slices.Contains(wanted, got) })
+func (t *Threat) hasAny(categories []string) bool {
+	return slices.ContainsFunc(t.Categories, func(got Category) bool { return slices.Contains(categories, string(got)) })
 }
 
-// lacking refuses a list of which the feed has no category, and warns if it has only some.
-func (wanted categoryList) lacking(s *setup) *gap {
+// categoryGap refuses a list of which the feed has no category, and warns if it has only some.
+func (s *setup) categoryGap(wanted []string) *gap {
 	feed, listsThem := s.threats.(categoryLister)
 	if !listsThem {
 		return nil
 	}
 	offered := feed.Categories()
-	missing := slices.DeleteFunc(slices.Clone(wanted), func(c Category) bool { return slices.Contains(offered, c) })
+	missing := slices.DeleteFunc(slices.Clone(wanted), func(c string) bool { return slices.Contains(offered, Category(c)) })
 	if len(missing) == 0 {
 		return nil
 	}
@@ -277,20 +247,6 @@ func (wanted categoryList) lacking(s *setup) *gap {
 		return &gap{SourceThreats, what, warn}
 	}
 	return &gap{SourceThreats, what, refuse}
-}
-
-// threatTruth lets a match stand when part of the feed failed: the missing part
-// could only have added to the threat.
-func threatTruth(f *facts, matched bool, err error) truth {
-	if !matched && err != nil {
-		return f.blame(err)
-	}
-	return logic.Of(matched)
-}
-
-func threatEvidence(f *facts, _ truth) string {
-	threat, _ := f.threat()
-	return describeThreat(f.req.IP, threat)
 }
 
 func describeThreat(ip netip.Addr, threat *Threat) string {

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
 // A client may send a key that we have added with a meaning of its own, since the
@@ -26,15 +27,19 @@ func stepKeys(more ...string) []string {
 // Any condition that is not listed is taken to read the keys, so that a new one cannot quietly miss.
 var (
 	// blindToClientKeys decide alike if such a key is ignored.
-	blindToClientKeys = []adaptauth.ConditionName{
-		"ip", "private_ip", "threat_at_least", "threat_category", "country", "region", "continent", "unlocated", "asn",
-		"travel", "new_country", "new_network", "user", "group", "attribute", "risk_at_least", "risk_unknown", "time", "func",
+	blindToClientKeys = []policy.Name{
+		policy.NameIP, policy.NamePrivateIP, policy.NameThreatAtLeast, policy.NameThreatCategory,
+		policy.NameCountry, policy.NameRegion, policy.NameContinent, policy.NameUnlocated, policy.NameASN,
+		policy.NameTravel, policy.NameNewCountry, policy.NameNewNetwork,
+		policy.NameUser, policy.NameGroup, policy.NameAttribute, policy.NameRiskAtLeast, policy.NameRiskUnknown,
+		policy.NameLocalTime, policy.NameFunc,
 	}
 
 	// needNoStepKeys are no laxer if such a key is ignored: the step is then a
 	// password, a guess of its own, and has passed no CAPTCHA.
-	needNoStepKeys = slices.Concat(blindToClientKeys, []adaptauth.ConditionName{
-		"application", "failures", "failed_users", "known_device", "trusted_device", "login_risk_at_least",
+	needNoStepKeys = slices.Concat(blindToClientKeys, []policy.Name{
+		policy.NameApplication, policy.NameFailures, policy.NameFailedUsers,
+		policy.NameKnownDevice, policy.NameTrustedDevice, policy.NameLoginRiskAtLeast,
 	})
 )
 
@@ -48,8 +53,8 @@ func misplaced(wrong, right object, place string, keys []string) error {
 	return nil
 }
 
-func (h *handler) policyHasOnly(conditions []adaptauth.ConditionName) bool {
-	isOther := func(name adaptauth.ConditionName) bool { return !slices.Contains(conditions, name) }
+func (h *handler) policyHasOnly(conditions []policy.Name) bool {
+	isOther := func(name adaptauth.ConditionName) bool { return !slices.Contains(conditions, policy.Name(name)) }
 	return !slices.ContainsFunc(h.evaluator.Conditions(), isOther)
 }
 

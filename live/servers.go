@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/internal/storeconfig"
+	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
 // The first pruning comes early, or a service that restarts often would have none.
@@ -93,7 +93,7 @@ func (s *Service) checkLedger(ctx context.Context, cfg adaptauth.Config) ([]adap
 	if cfg.Ledger != nil {
 		ledger, ok = cfg.Ledger.(ledgerChecker)
 	}
-	if !ok || !storeconfig.NeedsLedger(cfg.Policy) {
+	if !ok || cfg.Policy.Disabled || !policy.NeedsLedger(cfg.Policy.Conditions()) {
 		return nil, nil
 	}
 	return s.tolerateOutage(adaptauth.SourceLedger, ledger.CheckLedger(ctx))

@@ -5,12 +5,8 @@ import (
 	"encoding/json"
 	"flag"
 	"fmt"
-	"go/ast"
-	"go/parser"
-	"go/token"
 	"os"
-	"path/filepath"
-	"strconv"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -20,6 +16,7 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	fake "github.com/adaptauth/adaptauth/adaptauthtest"
+	tree "github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/testkit"
 )
 
@@ -55,35 +52,13 @@ func TestSchemaHasEveryCondition(t *testing.T) {
 }
 
 func TestEveryConditionOfTheRootHasAKey(t *testing.T) {
-	paths, err := filepath.Glob("../*.go")
-	require.NoError(t, err)
 	declared := []string{"all", "any", "not"}
-	for _, path := range paths {
-		file, err := parser.ParseFile(token.NewFileSet(), path, nil, 0)
-		require.NoError(t, err)
-		for node := range ast.Preorder(file) {
-			if name := nameOfCheck(node); name != "" && name != "func" && !strings.HasSuffix(path, "_test.go") {
-				declared = append(declared, name)
-			}
+	for _, kind := range tree.Kinds() {
+		if name := kind.Name(); name != tree.NameFunc && !slices.Contains(declared, string(name)) {
+			declared = append(declared, string(name))
 		}
 	}
 	assert.ElementsMatch(t, declared, conditionNames())
-}
-
-// nameOfCheck finds x in check{name: "x", …}.
-func nameOfCheck(node ast.Node) string {
-	literal, ok := node.(*ast.CompositeLit)
-	if !ok || fmt.Sprint(literal.Type) != "check" {
-		return ""
-	}
-	for _, element := range literal.Elts {
-		pair, ok := element.(*ast.KeyValueExpr)
-		if ok && fmt.Sprint(pair.Key) == "name" {
-			name, _ := strconv.Unquote(pair.Value.(*ast.BasicLit).Value)
-			return name
-		}
-	}
-	return "a check with no name"
 }
 
 const moreWords = `

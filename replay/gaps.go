@@ -8,12 +8,13 @@ import (
 	"strings"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 // A need is something that a condition reads, and a log may not have.
 type need struct {
-	condition adaptauth.ConditionName
+	condition policy.Name
 	lack      string
 	isIn      func(*row, *detail) bool
 }
@@ -22,16 +23,16 @@ func isFailure(r *row, _ *detail) bool { return r.isFailure() }
 func hasDevice(_ *row, d *detail) bool { return d.device != "" }
 
 var needs = []need{
-	{"failures", "no failed logins, so %s is never true", isFailure},
-	{"failed_users", "no failed logins, so %s is never true", isFailure},
-	{"under_attack", "no failed logins, so %s is never true", isFailure},
-	{"known_device", "no device tokens, so %s is never true", hasDevice},
-	{"stranger", "no device tokens, so %s goes by networks alone", hasDevice},
-	{"trusted_device", "no login with both a device token and a second factor, so %s is never true",
+	{policy.NameFailures, "no failed logins, so %s is never true", isFailure},
+	{policy.NameFailedUsers, "no failed logins, so %s is never true", isFailure},
+	{policy.NameUnderAttack, "no failed logins, so %s is never true", isFailure},
+	{policy.NameKnownDevice, "no device tokens, so %s is never true", hasDevice},
+	{policy.NameStranger, "no device tokens, so %s goes by networks alone", hasDevice},
+	{policy.NameTrustedDevice, "no login with both a device token and a second factor, so %s is never true",
 		func(r *row, d *detail) bool { return d.device != "" && d.secondFactor && r.isLogin() }},
-	{"application", "no applications, so %s is never true",
+	{policy.NameApplication, "no applications, so %s is never true",
 		func(_ *row, d *detail) bool { return d.application != "" }},
-	{"login_risk_at_least", "no user agents, so %s goes by addresses alone",
+	{policy.NameLoginRiskAtLeast, "no user agents, so %s goes by addresses alone",
 		func(_ *row, d *detail) bool { return d.agent != "" }},
 }
 
@@ -43,15 +44,15 @@ func (l *Log) gaps(d *decider) (warnings []string) {
 	}
 	for _, n := range needs {
 		hasIt := func(r row) bool { return n.isIn(&r, &l.details[r.detail]) }
-		if slices.Contains(used, n.condition) && !slices.ContainsFunc(l.rows, hasIt) {
+		if uses(used, n.condition) && !slices.ContainsFunc(l.rows, hasIt) {
 			warnings = append(warnings, fmt.Sprintf("the log has "+n.lack, n.condition))
 		}
 	}
 	methods, facts := l.vocabulary()
 	warnings = append(warnings, absentMethods(d, methods)...)
 	for _, t := range d.trials() {
-		for _, name := range t.ledger.outline.Facts {
-			if !facts[name] {
+		for leaf := range t.policy.Leaves() {
+			if name := policy.FactOf(leaf); name != "" && !facts[name] {
 				warnings = appendNew(warnings, fmt.Sprintf("the log has no fact %q, so it is always unknown", name))
 			}
 		}
@@ -81,7 +82,12 @@ func (l *Log) vocabulary() (methods, facts map[string]bool) {
 func absentMethods(d *decider, inLog map[string]bool) []string {
 	var absent []string
 	for _, t := range d.trials() {
-		for _, listed := range t.ledger.outline.Methods {
+		for leaf := range t.policy.Leaves() {
+			condition, ok := leaf.(*policy.Method)
+			if !ok {
+				continue
+			}
+			listed := slices.Collect(maps.Keys(condition.Methods))
 			if !slices.ContainsFunc(listed, func(method string) bool { return inLog[method] }) {
 				absent = append(absent, listed...)
 			}

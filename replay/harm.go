@@ -2,8 +2,8 @@ package replay
 
 import (
 	"cmp"
-	"slices"
 
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/replay/internal/page"
 )
 
@@ -73,7 +73,7 @@ func worstHurtFirst(a, b page.Hurt) int {
 
 func newHarm(people *people, t *trial) *harm {
 	h := &harm{ids: people.ids, users: make([]hindrance, len(people.ids))}
-	if used := t.evaluator.Conditions(); slices.Contains(used, "no_history") || slices.Contains(used, "stranger") {
+	if used := t.evaluator.Conditions(); uses(used, policy.NameNoHistory) || uses(used, policy.NameStranger) {
 		h.isHurtAtFirstOnly = make([]bool, len(people.ids))
 	}
 	return h

@@ -7,34 +7,30 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
-	"github.com/adaptauth/adaptauth/internal/rehearsal"
+	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
 // A scratchLedger is a ledger for one goroutine. The in-memory one does not suit
 // a replay: it drops counts when it is full, and packs and locks for other goroutines.
 type scratchLedger struct {
-	sets    map[adaptauth.LedgerKey][]adaptauth.LedgerMember
-	unread  []layout.Kind     // which no rule reads, and so are not kept
-	outline rehearsal.Outline // of the policy
-	adds    int               // since the last sweep
+	sets   map[adaptauth.LedgerKey][]adaptauth.LedgerMember
+	unread []layout.Kind // which no rule reads, and so are not kept
+	adds   int           // since the last sweep
 }
 
-func newScratchLedger(policy *adaptauth.Policy) *scratchLedger {
-	l := &scratchLedger{
-		sets:   map[adaptauth.LedgerKey][]adaptauth.LedgerMember{},
-		unread: []layout.Kind{layout.Logins, layout.FailedAt},
-	}
-	if !uses(policy, "failed_users") && !watchesSite(policy) {
+func newScratchLedger() *scratchLedger {
+	return &scratchLedger{sets: map[adaptauth.LedgerKey][]adaptauth.LedgerMember{}}
+}
+
+// keepOnly has the ledger drop what a policy with these needs never reads.
+func (l *scratchLedger) keepOnly(needs policy.Need) {
+	l.unread = []layout.Kind{layout.Logins, layout.FailedAt}
+	if needs&policy.NeedFailedUsers == 0 {
 		l.unread = append(l.unread, layout.FailedBy)
 	}
-	if !uses(policy, "login_risk_at_least") {
+	if needs&policy.NeedHabits == 0 {
 		l.unread = append(l.unread, layout.Habits)
 	}
-	return l
-}
-
-func uses(policy *adaptauth.Policy, condition adaptauth.ConditionName) bool {
-	return slices.Contains(policy.Conditions(), condition)
 }
 
 func (l *scratchLedger) keeps(kind layout.Kind) bool { return !slices.Contains(l.unread, kind) }
@@ -85,8 +81,8 @@ func (l *scratchLedger) clear() {
 	l.adds = 0
 }
 
-// Rehearse makes it a [rehearsal.Stage].
-func (l *scratchLedger) Rehearse(o rehearsal.Outline) { l.outline = o }
+// OneAtATime makes it a rehearsal.Stage.
+func (l *scratchLedger) OneAtATime() {}
 
 // Immediate spares it the standby count, which only a ledger that can fail needs.
 func (l *scratchLedger) Immediate() {}

@@ -2,15 +2,17 @@ package replay
 
 import (
 	"context"
+	"slices"
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
-	"github.com/adaptauth/adaptauth/internal/storeconfig"
+	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
 // A trial is one policy on scratch stores, for one goroutine.
 type trial struct {
 	evaluator *adaptauth.Evaluator
+	policy    *policy.Policy
 	history   adaptauth.HistoryStore
 	ledger    *scratchLedger
 	facts     declaredFacts
@@ -21,18 +23,15 @@ type trial struct {
 	isUnderAttack  bool
 }
 
-func newTrial(cfg *Config, policy *adaptauth.Policy) (*trial, error) {
+func newTrial(cfg *Config, source *adaptauth.Policy) (*trial, error) {
 	history, err := adaptauth.NewMemoryStore(cfg.Limits)
 	if err != nil {
 		return nil, err
 	}
-	t := &trial{
-		history: history, ledger: newScratchLedger(policy), facts: policy.Facts,
-		readsLedger: storeconfig.NeedsLedger(*policy), watchesSite: watchesSite(policy),
-	}
-	t.countsAttempts = t.watchesSite || uses(policy, "attempts")
+	t := &trial{history: history, ledger: newScratchLedger(), facts: source.Facts}
+	t.watchesSite = !source.Disabled && uses(source.Conditions(), policy.NameUnderAttack)
 	scratch := cfg.Base
-	scratch.Policy, scratch.Observer, scratch.History, scratch.Ledger = *policy, nil, history, t.ledger
+	scratch.Policy, scratch.Observer, scratch.History, scratch.Ledger = *source, nil, history, t.ledger
 	if t.watchesSite {
 		scratch.Observer = t.observe
 	}
@@ -40,11 +39,15 @@ func newTrial(cfg *Config, policy *adaptauth.Policy) (*trial, error) {
 	if err != nil {
 		return nil, err
 	}
+	t.policy = policy.Inside(t.evaluator).Policy()
+	t.readsLedger = t.policy.Needs&policy.NeedLedger != 0
+	t.countsAttempts = t.policy.Needs&(policy.NeedSite|policy.NeedTries|policy.NeedTriesFrom) != 0
+	t.ledger.keepOnly(t.policy.Needs)
 	return t, nil
 }
 
-func watchesSite(policy *adaptauth.Policy) bool {
-	return !policy.Disabled && uses(policy, "under_attack")
+func uses(conditions []adaptauth.ConditionName, name policy.Name) bool {
+	return slices.Contains(conditions, adaptauth.ConditionName(name))
 }
 
 func (t *trial) observe(_ context.Context, event adaptauth.Event) {

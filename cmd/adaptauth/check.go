@@ -12,7 +12,7 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/logtime"
-	"github.com/adaptauth/adaptauth/internal/rehearsal"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
@@ -70,10 +70,7 @@ func (c *check) run(ctx context.Context, args []string) error {
 	if err != nil {
 		return usagef("--fact: %w", err)
 	}
-	if c.underAttack {
-		ctx = rehearsal.SupposeAttack(ctx)
-	}
-	x, err := s.Explain(ctx, c.req)
+	x, err := policy.Inside(s.Evaluator).Explain(ctx, c.req, policy.Premise{UnderAttack: c.underAttack})
 	if err != nil {
 		return blameFlag(err)
 	}

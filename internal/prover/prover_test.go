@@ -5,14 +5,14 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/adaptauth/adaptauth/internal/logic"
+	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
 func TestNothingFollowsFromAnOpaqueClaim(t *testing.T) {
-	p := New(func(c *Claim) *Claim { return c })
-	opaque, known := &logic.Formula[*Claim]{Leaf: &Claim{}}, &logic.Formula[*Claim]{Leaf: &Claim{About: "x"}}
-	not := func(f *logic.Formula[*Claim]) *logic.Formula[*Claim] {
-		return &logic.Formula[*Claim]{Kind: logic.Not, Parts: []*logic.Formula[*Claim]{f}}
+	opaque, known := &policy.Formula{Leaf: &policy.Func{}}, &policy.Formula{Leaf: &policy.UnderAttack{}}
+	p := newProver(&policy.Policy{Rules: []*policy.Rule{{When: opaque}, {When: known}}}, false)
+	not := func(f *policy.Formula) *policy.Formula {
+		return &policy.Formula{Kind: policy.Not, Parts: []*policy.Formula{f}}
 	}
 	assert.False(t, p.Implies(opaque, opaque) || p.Exclusive(opaque, not(opaque)) || p.Exclusive(opaque, known))
 	assert.True(t, p.Implies(known, known) && p.Exclusive(known, not(known)))

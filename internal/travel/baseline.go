@@ -8,7 +8,7 @@ import (
 
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/history"
-	"github.com/adaptauth/adaptauth/internal/logic"
+	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
 // An Atlas answers for addresses. Its errors come back unchanged.
@@ -31,7 +31,7 @@ func Measure[A history.Access](l Limit, login history.Entry, past []A, atlas Atl
 		case exempt:
 			continue
 		case address.SameSubscriber(login.IP, earlier.IP):
-			return Excused(logic.No, "same address as before"), nil
+			return Excused(policy.No, "same address as before"), nil
 		}
 		there, err := atlas.Locate(earlier.IP)
 		if err != nil {
@@ -44,9 +44,9 @@ func Measure[A history.Access](l Limit, login history.Entry, past []A, atlas Atl
 		sameCountry := here.Country == there.Country
 		switch {
 		case err != nil || !here.HasPoint:
-			return Excused(logic.Unknown, "this address has no coordinates"), err
+			return Excused(policy.Unknown, "this address has no coordinates"), err
 		case sameCountry && here.CountryOnly, !sameCountry && inThisCountry:
-			return Excused(logic.Unknown, onlyACountry), nil
+			return Excused(policy.Unknown, onlyACountry), nil
 		case sameCountry && there.CountryOnly:
 			inThisCountry = true
 			continue
@@ -54,9 +54,9 @@ func Measure[A history.Access](l Limit, login history.Entry, past []A, atlas Atl
 		return l.between(&there, &here, login.Time.Sub(earlier.Time)), nil
 	}
 	if inThisCountry {
-		return Excused(logic.Unknown, onlyACountry), nil
+		return Excused(policy.Unknown, onlyACountry), nil
 	}
-	return Excused(logic.Unknown, "no earlier login to measure from"), nil
+	return Excused(policy.Unknown, "no earlier login to measure from"), nil
 }
 
 // nearestFirst keeps an entry from a wrong clock from being the newest for

@@ -8,7 +8,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/adaptauth/adaptauth/internal/logic"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
@@ -48,7 +48,7 @@ func (l Limit) Lifetime() time.Duration {
 
 func (l Limit) between(there, here *Place, elapsed time.Duration) Journey {
 	j := Journey{from: there.Country, to: here.Country, distance: there.distanceTo(here), elapsed: max(elapsed, 0)}
-	j.TooFast = logic.Of(j.distance-l.radius(there)-l.radius(here) > l.KPH*j.elapsed.Hours())
+	j.TooFast = policy.Of(j.distance-l.radius(there)-l.radius(here) > l.KPH*j.elapsed.Hours())
 	return j
 }
 
@@ -61,7 +61,7 @@ func (l Limit) radius(p *Place) float64 {
 
 // A Journey leads from the earlier login to this one.
 type Journey struct {
-	TooFast  logic.Truth
+	TooFast  policy.Truth
 	from, to string
 	distance float64
 	elapsed  time.Duration
@@ -69,7 +69,7 @@ type Journey struct {
 }
 
 // Excused returns the result when there is no journey to measure, with the reason.
-func Excused(tooFast logic.Truth, excuse string) Journey {
+func Excused(tooFast policy.Truth, excuse string) Journey {
 	return Journey{TooFast: tooFast, excuse: excuse}
 }
 

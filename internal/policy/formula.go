@@ -1,8 +1,8 @@
-// Package logic joins tests with "all", "any" and "not", in a logic that has two
-// ways of not knowing.
-package logic
+package policy
 
-// Truth is the result of a test.
+import "iter"
+
+// Truth is the result of a test, in a logic that has two ways of not knowing.
 type Truth uint8
 
 // The results. Where parts disagree and none decides, the later one here wins.
@@ -34,23 +34,23 @@ type Kind uint8
 
 // The kinds of formula.
 const (
-	Leaf Kind = iota
+	Atom Kind = iota // one leaf
 	All
 	Any
 	Not // of its one part
 )
 
-// A Formula is a tree with a test of type L at each leaf.
-type Formula[L comparable] struct {
+// A Formula joins leaves with "all", "any" and "not".
+type Formula struct {
 	Kind  Kind
-	Parts []*Formula[L]
-	Leaf  L
+	Parts []*Formula
+	Leaf  Leaf
 }
 
 // Eval runs the tests in order, and only as far as needed.
-func (f *Formula[L]) Eval(test func(L) Truth) Truth {
+func (f *Formula) Eval(test func(Leaf) Truth) Truth {
 	switch f.Kind {
-	case Leaf:
+	case Atom:
 		return test(f.Leaf)
 	case Not:
 		return f.Parts[0].Eval(test).Opposite()
@@ -69,10 +69,10 @@ func (f *Formula[L]) Eval(test func(L) Truth) Truth {
 
 // Has reports whether some leaf is as asked. A leaf is negated if it is inside
 // an odd number of Nots.
-func (f *Formula[L]) Has(is func(leaf L, negated bool) bool) bool { return f.has(is, false) }
+func (f *Formula) Has(is func(leaf Leaf, negated bool) bool) bool { return f.has(is, false) }
 
-func (f *Formula[L]) has(is func(leaf L, negated bool) bool, negated bool) bool {
-	if f.Kind == Leaf {
+func (f *Formula) has(is func(leaf Leaf, negated bool) bool, negated bool) bool {
+	if f.Kind == Atom {
 		return is(f.Leaf, negated)
 	}
 	for _, part := range f.Parts {
@@ -81,4 +81,9 @@ func (f *Formula[L]) has(is func(leaf L, negated bool) bool, negated bool) bool 
 		}
 	}
 	return false
+}
+
+// Leaves yields the leaves in order.
+func (f *Formula) Leaves() iter.Seq[Leaf] {
+	return func(yield func(Leaf) bool) { f.Has(func(leaf Leaf, _ bool) bool { return !yield(leaf) }) }
 }
