@@ -102,4 +102,3 @@ func (d *decider) ask(ctx context.Context, r *Result, m manner) error {
 	}
 	return err
 }
-

@@ -50,20 +50,15 @@ func (r *run) run(ctx context.Context) (_ *Report, err error) {
 func (r *run) count(ctx context.Context) (*Report, error) {
 	t, a := newTally(r.log, r.cfg, r.people, r.log.gaps(r.decider)), newAnswers(r.people, r.decider)
 	waiting := firstFactors{}
-	var result Result
-	for i := range r.log.rows {
-		row := &r.log.rows[i]
-		person := r.people.of[row.user]
-		result.Login = r.log.login(row)
-		result.UnknownName, result.BreakIn = row.unknownUser || !r.people.isUser[person], r.breakIns[i]
-		err := r.decider.decide(ctx, i, &result)
+	for d := range r.decideAll(ctx) {
+		err := d.err
 		if err == nil {
-			t.add(person, &result)
-			shown := waiting.join(person, row, &result)
-			a.add(person, shown)
-			err = r.pass(&result, shown)
+			t.add(d.person, &d.Result)
+			shown := waiting.join(d.person, &r.log.rows[d.index], &d.Result)
+			a.add(d.person, shown)
+			err = r.pass(&d.Result, shown)
 		} else {
-			err = t.report.Unreadable.addRefusal(&result.Login, err)
+			err = t.report.Unreadable.addRefusal(&d.Login, err)
 		}
 		if err == nil {
 			err = r.advance(ctx)
