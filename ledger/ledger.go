@@ -99,7 +99,7 @@ type Guard struct {
 // Do does the operation on the members of its key, which must be newest first,
 // and returns those that are left, in the same order. It may modify members.
 func (op *Op) Do(members []Member, now time.Time) []Member {
-	members = slices.DeleteFunc(members, func(m Member) bool { return !m.Expires.After(now) })
+	members = without(members, func(m *Member) bool { return !m.Expires.After(now) })
 	switch op.Kind {
 	case Read:
 		op.read(members)
@@ -115,9 +115,9 @@ func (op *Op) Do(members []Member, now time.Time) []Member {
 
 func (op *Op) read(members []Member) {
 	op.Members = op.Members[:0]
-	for _, m := range members {
-		if strings.HasPrefix(m.Name, op.Prefix) {
-			op.Members = append(op.Members, m)
+	for i := range members {
+		if strings.HasPrefix(members[i].Name, op.Prefix) {
+			op.Members = append(op.Members, members[i])
 		}
 	}
 }
@@ -142,8 +142,11 @@ func (op *Op) add(members []Member) []Member {
 }
 
 func (op *Op) trim(members []Member) []Member {
+	if len(members) <= op.Limit {
+		return members
+	}
 	seen := 0
-	return slices.DeleteFunc(members, func(m Member) bool {
+	return without(members, func(m *Member) bool {
 		if !strings.HasPrefix(m.Name, op.Prefix) {
 			return false
 		}
@@ -154,13 +157,29 @@ func (op *Op) trim(members []Member) []Member {
 
 func (op *Op) remove(members []Member) []Member {
 	seen := 0
-	return slices.DeleteFunc(members, func(m Member) bool {
+	return without(members, func(m *Member) bool {
 		if !strings.HasPrefix(m.Name, op.Prefix) {
 			return false
 		}
 		seen++
 		return op.Limit == 0 || seen <= op.Limit
 	})
+}
+
+// without is [slices.DeleteFunc], but does not copy each member in order to look at it.
+func without(members []Member, goes func(*Member) bool) []Member {
+	kept := 0
+	for i := range members {
+		if goes(&members[i]) {
+			continue
+		}
+		if kept < i {
+			members[kept] = members[i]
+		}
+		kept++
+	}
+	clear(members[kept:])
+	return members[:kept]
 }
 
 func (g Guard) holds(members []Member) bool {

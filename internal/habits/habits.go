@@ -26,17 +26,19 @@ var errCorrupt = errors.New("a stored habit cannot be read")
 
 // Remember returns the operations that add a login to the habits under a key.
 func Remember(key ledger.Key, login history.Entry, agent useragent.Agent, keptFor time.Duration) []ledger.Op {
-	add := func(prefix string, limit int, name, detail string) ledger.Op {
-		member := layout.Member(prefix+name, detail, login.Time, keptFor)
+	add := func(prefix string, limit int, stored string, nameBytes int) ledger.Op {
+		split := len(prefix) + nameBytes
+		member := layout.Member(stored[:split], stored[split:], login.Time, keptFor)
 		return ledger.Op{Kind: ledger.Add, Key: key, Prefix: prefix, Limit: limit, Member: member}
 	}
-	ip, split := string(login.IP.AsSlice()), address.Subscriber(login.IP).Bits()/8
-	ops := append(make([]ledger.Op, 0, 2), add(ofAddress, risk.MaxAddresses, ip[:split], ip[split:]))
+	var buffer [len(ofAgent) + useragent.MaxSize]byte
+	stored := string(append(append(buffer[:0], ofAddress...), login.IP.AsSlice()...))
+	ops := append(make([]ledger.Op, 0, 2), add(ofAddress, risk.MaxAddresses, stored, address.Subscriber(login.IP).Bits()/8))
 	if agent.IsZero() {
 		return ops
 	}
-	stored := string(agent.Append(nil))
-	return append(ops, add(ofAgent, risk.MaxAgents, stored[:useragent.KeySize], stored[useragent.KeySize:]))
+	stored = string(agent.Append(append(buffer[:0], ofAgent...)))
+	return append(ops, add(ofAgent, risk.MaxAgents, stored, useragent.KeySize))
 }
 
 // Decode adds a key's members to h, without places. It skips kinds that a later release may add.

@@ -3,7 +3,6 @@ package memory
 import (
 	"cmp"
 	"context"
-	"slices"
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/shardmap"
@@ -43,22 +42,42 @@ func (l *Ledger) Apply(ctx context.Context, now time.Time, ops []ledger.Op) erro
 // ApplyAtOnce is Apply with no context. It never waits, so it can still stop
 // guessing when another source has used up a decision's deadline.
 func (l *Ledger) ApplyAtOnce(now time.Time, ops []ledger.Op) {
-	wrote := false
+	var present time.Time // zero until something is written
 	for i := range ops {
 		key := ops[i].Key
-		if slices.ContainsFunc(ops[:i], func(op ledger.Op) bool { return op.Key == key }) {
+		if mentions(ops[:i], key) {
 			continue // done with the first of its key
 		}
-		if !slices.ContainsFunc(ops[i:], func(op ledger.Op) bool { return op.Key == key && op.Kind != ledger.Read }) {
+		if !writes(ops[i:], key) {
 			l.read(key, now, ops[i:])
 			continue
 		}
-		l.sets.Update(shardmap.Key(key), notAhead(now), func(set packedSet) packedSet { return set.do(key, now, ops[i:]) })
-		wrote = true
+		if present.IsZero() {
+			present = notAhead(now)
+		}
+		l.sets.Update(shardmap.Key(key), present, func(set packedSet) packedSet { return set.do(key, now, ops[i:]) })
 	}
-	if wrote {
-		l.sets.Sweep(notAhead(now))
+	if !present.IsZero() {
+		l.sets.Sweep(present)
 	}
+}
+
+func mentions(ops []ledger.Op, key ledger.Key) bool {
+	for i := range ops {
+		if ops[i].Key == key {
+			return true
+		}
+	}
+	return false
+}
+
+func writes(ops []ledger.Op, key ledger.Key) bool {
+	for i := range ops {
+		if ops[i].Key == key && ops[i].Kind != ledger.Read {
+			return true
+		}
+	}
+	return false
 }
 
 func (l *Ledger) read(key ledger.Key, now time.Time, ops []ledger.Op) {

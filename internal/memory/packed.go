@@ -29,18 +29,25 @@ func pack(members []ledger.Member, keep bool) packedSet {
 		return packedSet{}
 	}
 	set := packedSet{firstExpiry: math.MaxInt64, lastExpiry: math.MinInt64, count: int32(len(members)), keep: keep}
-	packed := make([]byte, 0, 2048)
+	size := len(members) * packedHeader
+	for i := range members {
+		size += len(members[i].Name) + len(members[i].Detail)
+	}
+	var packed strings.Builder
+	packed.Grow(size)
 	for i := range members {
 		m := &members[i]
 		expiry := m.Expires.UnixMicro()
 		set.firstExpiry, set.lastExpiry = min(set.firstExpiry, expiry), max(set.lastExpiry, expiry)
-		packed = binary.LittleEndian.AppendUint64(packed, uint64(m.Time.UnixMicro()))
-		packed = binary.LittleEndian.AppendUint64(packed, uint64(expiry))
-		packed = binary.LittleEndian.AppendUint32(packed, uint32(min(m.Count, math.MaxInt32)))
-		packed = append(packed, byte(len(m.Name)), byte(len(m.Detail)))
-		packed = append(append(packed, m.Name...), m.Detail...)
+		header := [packedHeader]byte{20: byte(len(m.Name)), 21: byte(len(m.Detail))}
+		binary.LittleEndian.PutUint64(header[:], uint64(m.Time.UnixMicro()))
+		binary.LittleEndian.PutUint64(header[8:], uint64(expiry))
+		binary.LittleEndian.PutUint32(header[16:], uint32(min(m.Count, math.MaxInt32)))
+		packed.Write(header[:])
+		packed.WriteString(m.Name)
+		packed.WriteString(m.Detail)
 	}
-	set.members = string(packed)
+	set.members = packed.String()
 	return set
 }
 
@@ -68,12 +75,15 @@ func (set packedSet) appendTo(members []ledger.Member, prefix string, now time.T
 
 // do does those of the operations that are on a key.
 func (set packedSet) do(key ledger.Key, now time.Time, ops []ledger.Op) packedSet {
-	members, keep := set.appendTo(make([]ledger.Member, 0, 32), "", now), set.keep
+	members, keep, added := set.appendTo(make([]ledger.Member, 0, 32), "", now), set.keep, false
 	for i := range ops {
 		if op := &ops[i]; op.Key == key {
 			members = op.Do(members, now)
-			keep = keep || op.Keep
+			keep, added = keep || op.Keep, added || op.Kind == ledger.Add
 		}
+	}
+	if !added && len(members) == int(set.count) {
+		return set // there was nothing to remove
 	}
 	return pack(members, keep)
 }

@@ -33,17 +33,19 @@ func NewStore[A history.Access](limits history.Limits) *Store[A] {
 // newest entry, and not a pointer to it.
 type entries[A history.Access] struct {
 	newest A
-	older  *[]A // nil if there are none
+	older  *[]A  // nil if there are none
+	oldest int64 // a Unix time that no entry is before, which spares a sweep the pointer
 }
 
 func historyOf[A history.Access](list []A) entries[A] {
-	switch len(list) {
-	case 0:
+	if len(list) == 0 {
 		return entries[A]{}
-	case 1:
-		return entries[A]{newest: list[0]}
 	}
-	return entries[A]{list[0], new(slices.Clone(list[1:]))}
+	h := entries[A]{newest: list[0], oldest: history.Entry(list[len(list)-1]).Time.Unix()}
+	if len(list) > 1 {
+		h.older = new(slices.Clone(list[1:]))
+	}
+	return h
 }
 
 func (h entries[A]) appendTo(list []A) []A {
@@ -88,11 +90,7 @@ func notAhead(t time.Time) time.Time {
 }
 
 func (s *Store[A]) expire(h entries[A], now time.Time) entries[A] {
-	oldest := h.newest
-	if h.older != nil {
-		oldest = (*h.older)[len(*h.older)-1]
-	}
-	if history.Entry(oldest).Time.After(now.Add(-s.limits.Retention)) {
+	if h.oldest > now.Add(-s.limits.Retention).Unix() {
 		return h
 	}
 	return historyOf(history.Unexpired(h.appendTo(nil), s.limits, now))
