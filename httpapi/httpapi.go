@@ -29,7 +29,7 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/internal/throttle"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 const maxBody = 64 << 10
@@ -61,8 +61,8 @@ type handler struct {
 	now       func() time.Time
 	logger    *slog.Logger
 	stored    repeats
-	refusals  map[int]*throttle.Gate // by status code
-	ignored   throttle.Gate
+	refusals  map[int]*safetext.LogGate // by status code
+	ignored   safetext.LogGate
 
 	warnedOfDomain atomic.Bool
 }

@@ -4,14 +4,13 @@ import (
 	"net/http"
 
 	"github.com/adaptauth/adaptauth/internal/safetext"
-	"github.com/adaptauth/adaptauth/internal/throttle"
 )
 
 const maxLoggedText = 200
 
 // refusalGates has a gate for each status code, so that a scanner's 404s hide no 401.
-func refusalGates() map[int]*throttle.Gate {
-	return map[int]*throttle.Gate{
+func refusalGates() map[int]*safetext.LogGate {
+	return map[int]*safetext.LogGate{
 		http.StatusBadRequest:            {},
 		http.StatusUnauthorized:          {},
 		http.StatusNotFound:              {},

@@ -13,7 +13,7 @@ import (
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/absent"
 	"github.com/adaptauth/adaptauth/internal/proxy"
-	"github.com/adaptauth/adaptauth/internal/throttle"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 // Proxies says who may name the client's address: the Networks of your proxies, a
@@ -77,7 +77,7 @@ type Guard struct {
 
 	proxyWarning, plainWarning, crossSiteWarning, captchaWarning sync.Once
 
-	records throttle.Gate
+	records safetext.LogGate
 }
 
 // New returns a Guard.

@@ -3,8 +3,8 @@ package replay
 import (
 	"fmt"
 
-	"github.com/adaptauth/adaptauth/internal/headroom"
 	"github.com/adaptauth/adaptauth/internal/safetext"
+	"github.com/adaptauth/adaptauth/internal/textfile"
 )
 
 const maxLogins = 200_000_000
@@ -56,8 +56,8 @@ func (b *builder) grow(needed int) error {
 	}
 	room := max(int64(factor*float64(rows)), int64(needed), least)
 	if room > large {
-		most, block := b.budget.Left()/rowCost, headroom.Measure().Block/rowSize
-		if !isSized && room > most/4 && block < headroom.Unlimited/rowSize {
+		most, block := b.budget.Left()/rowCost, textfile.Headroom().Block/rowSize
+		if !isSized && room > most/4 && block < textfile.Unlimited/rowSize {
 			room = most // the addresses of outgrown slices are of no use to a larger one
 		}
 		room = min(room, most, block)

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/address"
-	"github.com/adaptauth/adaptauth/internal/headroom"
 	"github.com/adaptauth/adaptauth/internal/logtime"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/internal/textfile"
@@ -31,7 +31,7 @@ type builder struct {
 	now       time.Time
 	reader    *logfile.Reader
 	meter     textfile.Meter
-	budget    headroom.Budget
+	budget    textfile.Budget
 
 	userIndex   map[string]uint32
 	detailIndex map[detail]uint32
@@ -189,7 +189,7 @@ func (b *builder) finish() (*Log, error) {
 	}
 	b.nameAccounts()
 	b.userIndex, b.detailIndex, b.texts, b.extraIndex, b.ids.seen = nil, nil, nil, nil, nil
-	b.sort()
+	slices.SortFunc(b.rows, b.compare)
 	if len(b.files) > 1 || len(b.ids.issuers) > 1 {
 		b.dropDuplicates()
 	}

@@ -24,7 +24,6 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/document"
-	"github.com/adaptauth/adaptauth/internal/headroom"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/internal/textfile"
 )
@@ -67,7 +66,7 @@ type reader struct {
 
 	commonNames memo[string]
 	values      int // groups and attributes' values
-	budget      headroom.Budget
+	budget      textfile.Budget
 }
 
 func (r *reader) read(data []byte) error {

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/safetext"
-	"github.com/adaptauth/adaptauth/internal/throttle"
 )
 
 // warnings is the logger of the commands that run once.
@@ -34,7 +33,7 @@ func jsonLog(level slog.Level) *slog.Logger {
 // handshake, at a bounded rate: anybody who can connect can cause one.
 type connectionLog struct {
 	logger *slog.Logger
-	gate   throttle.Gate
+	gate   safetext.LogGate
 }
 
 func (c *connectionLog) Write(line []byte) (int, error) {

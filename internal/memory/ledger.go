@@ -5,7 +5,6 @@ import (
 	"context"
 	"time"
 
-	"github.com/adaptauth/adaptauth/internal/shardmap"
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
@@ -18,11 +17,11 @@ const (
 )
 
 // A Ledger is a [ledger.Ledger] of a bounded size.
-type Ledger struct{ sets *shardmap.Map[packedSet] }
+type Ledger struct{ sets *shardedMap[packedSet] }
 
 // NewLedger returns an empty Ledger. Zero bytes means 256 MB.
 func NewLedger(maxBytes int) *Ledger {
-	return &Ledger{shardmap.New(shardmap.Config[packedSet]{
+	return &Ledger{newShardedMap(mapConfig[packedSet]{
 		Expire:     packedSet.expire,
 		SweepEvery: ledgerSweepEvery,
 		MaxBytes:   cmp.Or(maxBytes, defaultLedgerBytes),
@@ -55,7 +54,7 @@ func (l *Ledger) ApplyAtOnce(now time.Time, ops []ledger.Op) {
 		if present.IsZero() {
 			present = notAhead(now)
 		}
-		l.sets.Update(shardmap.Key(key), present, func(set packedSet) packedSet { return set.do(key, now, ops[i:]) })
+		l.sets.Update(key, present, func(set packedSet) packedSet { return set.do(key, now, ops[i:]) })
 	}
 	if !present.IsZero() {
 		l.sets.Sweep(present)
@@ -81,7 +80,7 @@ func writes(ops []ledger.Op, key ledger.Key) bool {
 }
 
 func (l *Ledger) read(key ledger.Key, now time.Time, ops []ledger.Op) {
-	set := l.sets.Get(shardmap.Key(key))
+	set := l.sets.Get(key)
 	for i := range ops {
 		if op := &ops[i]; op.Key == key {
 			op.Members = set.appendTo(op.Members[:0], op.Prefix, now)

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/adaptauth/adaptauth/internal/shardmap"
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
@@ -97,9 +96,9 @@ func (set packedSet) expire(now time.Time) packedSet {
 
 // weighSet gives each kind of key, which its first byte tells, a class of its
 // own, and users who have logged in by far the larger share.
-func weighSet(key shardmap.Key, set packedSet) shardmap.Weight {
+func weighSet(key ledger.Key, set packedSet) weight {
 	const perKey = 160 // two slots, since a table may be half empty, and the rounding of a small string
-	w := shardmap.Weight{Bytes: perKey + len(set.members)*9/8, Class: key[0] << 1, Share: 1, Age: set.lastExpiry}
+	w := weight{Bytes: perKey + len(set.members)*9/8, Class: key[0] << 1, Share: 1, Age: set.lastExpiry}
 	if set.keep {
 		w.Class++
 		w.Share = 16

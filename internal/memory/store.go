@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/history"
-	"github.com/adaptauth/adaptauth/internal/shardmap"
+	"github.com/adaptauth/adaptauth/ledger"
 )
 
 // sweepsPerRetention makes expired users linger for a day at the default retention.
@@ -19,13 +19,13 @@ const sweepsPerRetention = 90
 type Store[A history.Access] struct {
 	*Ledger
 	limits history.Limits
-	users  *shardmap.Map[entries[A]]
+	users  *shardedMap[entries[A]]
 }
 
 // NewStore returns an empty Store.
 func NewStore[A history.Access](limits history.Limits) *Store[A] {
 	s := &Store[A]{Ledger: NewLedger(0), limits: limits}
-	s.users = shardmap.New(shardmap.Config[entries[A]]{Expire: s.expire, SweepEvery: limits.Retention / sweepsPerRetention})
+	s.users = newShardedMap(mapConfig[entries[A]]{Expire: s.expire, SweepEvery: limits.Retention / sweepsPerRetention})
 	return s
 }
 
@@ -58,9 +58,9 @@ func (h entries[A]) appendTo(list []A) []A {
 	return list
 }
 
-func keyOf(userID string) shardmap.Key {
+func keyOf(userID string) ledger.Key {
 	digest := sha256.Sum256(append(make([]byte, 0, 128), userID...))
-	return shardmap.Key(digest[:])
+	return ledger.Key(digest[:])
 }
 
 // Record adds an access, and frees a few users who have expired.

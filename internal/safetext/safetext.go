@@ -1,4 +1,4 @@
-// Package safetext prepares other people's text for messages and terminals.
+// Package safetext makes other people's text fit for messages, terminals and logs.
 package safetext
 
 import (

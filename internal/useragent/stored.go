@@ -39,16 +39,8 @@ func (v Version) append(b []byte) []byte {
 	return append(binary.BigEndian.AppendUint16(b, v.Major), v.Minor)
 }
 
-// Decode reads what [Agent.Append] wrote, and reports whether it could.
-func Decode(stored string) (Agent, bool) {
-	if len(stored) < KeySize {
-		return Agent{}, stored == ""
-	}
-	return DecodeParts(stored[:KeySize], stored[KeySize:])
-}
-
-// DecodeParts is [Decode] for a stored form that was split after [KeySize]
-// bytes. It allocates nothing: the names are parts of detail.
+// DecodeParts reads what [Agent.Append] wrote, split after [KeySize] bytes, and
+// reports whether it could. It allocates nothing: the names are parts of detail.
 func DecodeParts(key, detail string) (Agent, bool) {
 	if len(key) != KeySize || len(detail) < fixedDetail {
 		return Agent{}, false

@@ -93,7 +93,7 @@ func TestDecodingAndCachedParsingAllocateNothing(t *testing.T) {
 	stored := string(want.Append(nil))
 	var decoded, cached Agent
 	assert.Zero(t, testing.AllocsPerRun(10, func() {
-		decoded, _ = Decode(stored)
+		decoded, _ = decode(stored)
 		cached = cache.Parse(chrome)
 	}))
 	assert.Equal(t, want, decoded)
@@ -122,12 +122,20 @@ func FuzzParse(f *testing.F) {
 		require.Regexp(t, `^[-\w. ]*$`, agent.String())
 		stored := agent.Append(nil)
 		require.LessOrEqual(t, len(stored), MaxSize)
-		decoded, ok := Decode(string(stored))
+		decoded, ok := decode(string(stored))
 		require.True(t, ok)
 		require.Equal(t, agent, decoded)
 
-		if decoded, ok := Decode(text); ok {
+		if decoded, ok := decode(text); ok {
 			require.Equal(t, text, string(decoded.Append(nil)))
 		}
 	})
+}
+
+// decode reads a whole stored form, of which the empty one is no agent.
+func decode(stored string) (Agent, bool) {
+	if len(stored) < KeySize {
+		return Agent{}, stored == ""
+	}
+	return DecodeParts(stored[:KeySize], stored[KeySize:])
 }

@@ -1,12 +1,11 @@
-// Package shardmap is a concurrent map whose values expire, and whose size can
-// be bounded. It starts no goroutine: writers free what has expired, a little
-// at a time.
-package shardmap
+package memory
 
 import (
 	"hash/maphash"
 	"sync"
 	"time"
+
+	"github.com/adaptauth/adaptauth/ledger"
 )
 
 const (
@@ -20,12 +19,8 @@ const (
 	mostLate    = 24 * time.Hour
 )
 
-// A Key is a digest. The map holds it in place, since following a pointer to a
-// key costs more than the rest of a look-up.
-type Key [16]byte
-
-// Config says how values of type V expire. The zero V stands for no value.
-type Config[V comparable] struct {
+// A mapConfig says how values of type V expire. The zero V stands for no value.
+type mapConfig[V comparable] struct {
 	// Expire returns what is left of a value at a time.
 	Expire func(value V, now time.Time) V
 
@@ -34,13 +29,14 @@ type Config[V comparable] struct {
 
 	// MaxBytes, if not zero, bounds the sum of the values' weights.
 	MaxBytes int
-	Weigh    func(Key, V) Weight
+	Weigh    func(ledger.Key, V) weight
 }
 
-// A Map is safe for concurrent use.
-type Map[V comparable] struct {
+// A shardedMap is a concurrent map whose values expire, and whose size can be bounded.
+// It starts no goroutine: writers free what has expired, a little at a time.
+type shardedMap[V comparable] struct {
 	shards [shardCount]shard[V]
-	cfg    Config[V]
+	cfg    mapConfig[V]
 	seed   maphash.Seed // so that nobody can aim a flood at one shard
 	_      [24]byte     // readers share no cache line with what follows
 
@@ -63,9 +59,9 @@ type shard[V comparable] struct {
 	_       [24]byte // two whole cache lines to a shard
 }
 
-// New returns an empty map.
-func New[V comparable](cfg Config[V]) *Map[V] {
-	m := &Map[V]{cfg: cfg, seed: maphash.MakeSeed()}
+// newShardedMap returns an empty map.
+func newShardedMap[V comparable](cfg mapConfig[V]) *shardedMap[V] {
+	m := &shardedMap[V]{cfg: cfg, seed: maphash.MakeSeed()}
 	for i := range m.shards {
 		m.shards[i].table.seed = m.seed
 	}
@@ -73,7 +69,7 @@ func New[V comparable](cfg Config[V]) *Map[V] {
 }
 
 // Get returns a key's value, which may have expired.
-func (m *Map[V]) Get(key Key) V {
+func (m *shardedMap[V]) Get(key ledger.Key) V {
 	h := hashOf(m.seed, key)
 	s := &m.shards[h.shard()]
 	s.storing.RLock()
@@ -84,7 +80,7 @@ func (m *Map[V]) Get(key Key) V {
 
 // Update replaces a key's value atomically. To stay within its size, the map
 // may drop other keys.
-func (m *Map[V]) Update(key Key, now time.Time, change func(V) V) {
+func (m *shardedMap[V]) Update(key ledger.Key, now time.Time, change func(V) V) {
 	h := hashOf(m.seed, key)
 	s := &m.shards[h.shard()]
 	s.writing.Lock()
@@ -96,13 +92,13 @@ func (m *Map[V]) Update(key Key, now time.Time, change func(V) V) {
 	}
 }
 
-func (m *Map[V]) replace(s *shard[V], key Key, value V) {
+func (m *shardedMap[V]) replace(s *shard[V], key ledger.Key, value V) {
 	h := hashOf(m.seed, key)
 	m.exchange(s, key, h, s.table.get(key, h), value)
 }
 
 // exchange is replace for a caller that has looked the key up already.
-func (m *Map[V]) exchange(s *shard[V], key Key, h hash, old, value V) {
+func (m *shardedMap[V]) exchange(s *shard[V], key ledger.Key, h hash, old, value V) {
 	var none V
 	if value == old {
 		return
@@ -132,7 +128,7 @@ func (s *shard[V]) makeSuit(keys int) {
 	s.storing.Unlock()
 }
 
-func (m *Map[V]) bytesOf(key Key, value V) int {
+func (m *shardedMap[V]) bytesOf(key ledger.Key, value V) int {
 	var none V
 	if m.cfg.MaxBytes == 0 || value == none {
 		return 0
@@ -141,7 +137,7 @@ func (m *Map[V]) bytesOf(key Key, value V) int {
 }
 
 // Len counts the keys, expired or not.
-func (m *Map[V]) Len() int {
+func (m *shardedMap[V]) Len() int {
 	count := 0
 	for i := range m.shards {
 		s := &m.shards[i]
@@ -153,7 +149,7 @@ func (m *Map[V]) Len() int {
 }
 
 // Sweep frees some of what has expired by now, if a sweep is due or under way.
-func (m *Map[V]) Sweep(now time.Time) {
+func (m *shardedMap[V]) Sweep(now time.Time) {
 	if !m.sweeping.TryLock() {
 		return
 	}
@@ -178,7 +174,7 @@ func (m *Map[V]) Sweep(now time.Time) {
 	}
 }
 
-func (m *Map[V]) expire(s *shard[V], now time.Time) {
+func (m *shardedMap[V]) expire(s *shard[V], now time.Time) {
 	var changed []entry[V]
 	for key, value := range s.table.all() {
 		left := m.cfg.Expire(value, now)

@@ -1,6 +1,4 @@
-// Package throttle bounds the log records that a stranger can cause, so that
-// nobody fills a disk by sending requests.
-package throttle
+package safetext
 
 import (
 	"sync"
@@ -9,16 +7,17 @@ import (
 
 const perMinute = 10
 
-// A Gate admits ten records a minute, and counts the rest. The zero value is
-// ready, and it is safe for concurrent use.
-type Gate struct {
+// A LogGate bounds the log records that a stranger can cause, so that nobody fills
+// a disk by sending requests. It admits ten a minute, and counts the rest. The
+// zero value is ready, and it is safe for concurrent use.
+type LogGate struct {
 	mu                sync.Mutex
 	start             time.Time // of this minute
 	admitted, dropped int
 }
 
 // Admit also returns how many were dropped since the last that it admitted.
-func (g *Gate) Admit(now time.Time) (dropped int, admitted bool) {
+func (g *LogGate) Admit(now time.Time) (dropped int, admitted bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if now.Sub(g.start).Abs() >= time.Minute {

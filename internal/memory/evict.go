@@ -1,13 +1,15 @@
-package shardmap
+package memory
 
 import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// A Weight says what a value costs, and when it goes if there is no room.
-type Weight struct {
+// A weight says what a value costs, and when it goes if there is no room.
+type weight struct {
 	Bytes int
 
 	// Class keeps a flood of one kind of value from pushing out the others: room
@@ -21,8 +23,8 @@ type Weight struct {
 }
 
 type candidate struct {
-	key Key
-	Weight
+	key ledger.Key
+	weight
 }
 
 func (c *candidate) goesBefore(other *candidate) bool {
@@ -59,7 +61,7 @@ func (c *class) sink(at int) {
 }
 
 // takeNext removes the candidate at the top.
-func (c *class) takeNext() Key {
+func (c *class) takeNext() ledger.Key {
 	next, last := c.candidates[0], len(c.candidates)-1
 	c.bytes -= next.Bytes
 	c.candidates[0] = c.candidates[last]
@@ -73,7 +75,7 @@ type ranking [256]class
 
 // makeRoom frees a tenth of a shard at once, so that many writes share the cost
 // of ranking its values. It spares the key that was just written.
-func (m *Map[V]) makeRoom(s *shard[V], spared Key, now time.Time) {
+func (m *shardedMap[V]) makeRoom(s *shard[V], spared ledger.Key, now time.Time) {
 	m.expire(s, now)
 	target := m.cfg.MaxBytes / shardCount * 9 / 10
 	if s.bytes <= target {
@@ -97,7 +99,7 @@ func (m *Map[V]) makeRoom(s *shard[V], spared Key, now time.Time) {
 }
 
 // rank returns the classes that a shard has values of, in the memory of an earlier ranking.
-func (m *Map[V]) rank(s *shard[V], spared Key, byNumber *ranking) []*class {
+func (m *shardedMap[V]) rank(s *shard[V], spared ledger.Key, byNumber *ranking) []*class {
 	for number := range byNumber {
 		byNumber[number] = class{candidates: byNumber[number].candidates[:0]}
 	}
@@ -106,13 +108,13 @@ func (m *Map[V]) rank(s *shard[V], spared Key, byNumber *ranking) []*class {
 		if key == spared {
 			continue
 		}
-		weight := m.cfg.Weigh(key, value)
-		c := &byNumber[weight.Class]
+		w := m.cfg.Weigh(key, value)
+		c := &byNumber[w.Class]
 		if len(c.candidates) == 0 {
 			classes = append(classes, c)
 		}
-		c.candidates = append(c.candidates, candidate{key, weight})
-		c.bytes += weight.Bytes
+		c.candidates = append(c.candidates, candidate{key, w})
+		c.bytes += w.Bytes
 	}
 	for _, c := range classes {
 		for at := len(c.candidates) / 2; at >= 0; at-- {

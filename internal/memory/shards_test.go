@@ -1,4 +1,4 @@
-package shardmap
+package memory
 
 import (
 	"encoding/binary"
@@ -10,6 +10,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/adaptauth/adaptauth/ledger"
 )
 
 // An expiry is a value that lasts until its own Unix second.
@@ -22,24 +24,24 @@ func (e expiry) leftAt(now time.Time) expiry {
 	return e
 }
 
-func keyOf(n int) (key Key) {
+func keyNumber(n int) (key ledger.Key) {
 	binary.BigEndian.PutUint64(key[:], uint64(n))
 	return key
 }
 
-func put(m *Map[expiry], n int, value expiry) {
-	m.Update(keyOf(n), time.Unix(0, 0), func(expiry) expiry { return value })
+func put(m *shardedMap[expiry], n int, value expiry) {
+	m.Update(keyNumber(n), time.Unix(0, 0), func(expiry) expiry { return value })
 }
 
 func TestItAgreesWithAGoMapAsItGrowsAndShrinks(t *testing.T) {
 	const keys = 20_000
 	random := rand.New(rand.NewPCG(1, 1))
-	m, want := New(Config[expiry]{Expire: expiry.leftAt}), make([]expiry, keys)
+	m, want := newShardedMap(mapConfig[expiry]{Expire: expiry.leftAt}), make([]expiry, keys)
 	check := func() {
 		t.Helper()
 		got, count := make([]expiry, keys), 0
 		for n := range got {
-			got[n] = m.Get(keyOf(n))
+			got[n] = m.Get(keyNumber(n))
 			if want[n] != 0 {
 				count++
 			}
@@ -75,18 +77,18 @@ func TestItAgreesWithAGoMapAsItGrowsAndShrinks(t *testing.T) {
 }
 
 func TestAReaderDoesNotWaitForAWritersWork(t *testing.T) {
-	m := New(Config[expiry]{Expire: expiry.leftAt})
+	m := newShardedMap(mapConfig[expiry]{Expire: expiry.leftAt})
 	put(m, 1, 10)
-	m.Update(keyOf(1), time.Unix(0, 0), func(expiry) expiry { return m.Get(keyOf(1)) + 1 })
-	assert.EqualValues(t, 11, m.Get(keyOf(1)))
+	m.Update(keyNumber(1), time.Unix(0, 0), func(expiry) expiry { return m.Get(keyNumber(1)) + 1 })
+	assert.EqualValues(t, 11, m.Get(keyNumber(1)))
 }
 
 func TestWhatIsWorthMostStaysReadableThroughAFlood(t *testing.T) {
 	const room, precious, worthMost = 40 * shardCount, 200, 1000
-	m := New(Config[expiry]{
+	m := newShardedMap(mapConfig[expiry]{
 		Expire:   expiry.leftAt,
 		MaxBytes: room,
-		Weigh:    func(_ Key, e expiry) Weight { return Weight{Bytes: 1, Share: 1, Worth: int(e)} },
+		Weigh:    func(_ ledger.Key, e expiry) weight { return weight{Bytes: 1, Share: 1, Worth: int(e)} },
 	})
 	for n := range precious {
 		put(m, n, worthMost)
@@ -96,7 +98,7 @@ func TestWhatIsWorthMostStaysReadableThroughAFlood(t *testing.T) {
 		running.Go(func() {
 			for n := range 2 * room {
 				put(m, precious+2*n+writer, 1)
-				if !assert.EqualValues(t, worthMost, m.Get(keyOf(n%precious))) {
+				if !assert.EqualValues(t, worthMost, m.Get(keyNumber(n%precious))) {
 					return
 				}
 			}
@@ -108,14 +110,14 @@ func TestWhatIsWorthMostStaysReadableThroughAFlood(t *testing.T) {
 
 func TestTheLeastWorthGoesFirstAndThenTheOldest(t *testing.T) {
 	const room = 200
-	weigh := func(_ Key, e expiry) Weight {
-		return Weight{Bytes: 1, Share: 1, Worth: int(e / 10), Age: int64(e % 10)}
+	weigh := func(_ ledger.Key, e expiry) weight {
+		return weight{Bytes: 1, Share: 1, Worth: int(e / 10), Age: int64(e % 10)}
 	}
-	m := New(Config[expiry]{Expire: expiry.leftAt, MaxBytes: room * shardCount, Weigh: weigh})
+	m := newShardedMap(mapConfig[expiry]{Expire: expiry.leftAt, MaxBytes: room * shardCount, Weigh: weigh})
 	random := rand.New(rand.NewPCG(2, 2))
 	var written []expiry
 	for n := 0; len(written) <= room; n++ {
-		if hashOf(m.seed, keyOf(n)).shard() == 0 {
+		if hashOf(m.seed, keyNumber(n)).shard() == 0 {
 			value := 1 + expiry(random.IntN(100))
 			written = append(written, value)
 			put(m, n, value)
@@ -133,7 +135,7 @@ func TestTheLeastWorthGoesFirstAndThenTheOldest(t *testing.T) {
 func TestSweepsCostLittleWhenTimeRaces(t *testing.T) {
 	const keys, calls = 10_000, 2_000
 	looks := 0
-	m := New(Config[expiry]{SweepEvery: time.Second, Expire: func(e expiry, now time.Time) expiry {
+	m := newShardedMap(mapConfig[expiry]{SweepEvery: time.Second, Expire: func(e expiry, now time.Time) expiry {
 		looks++
 		return e.leftAt(now)
 	}})

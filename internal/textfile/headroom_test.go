@@ -1,4 +1,4 @@
-package headroom
+package textfile
 
 import (
 	"math"

@@ -1,13 +1,14 @@
-package shardmap
+package memory
 
 import (
 	"hash/maphash"
 	"iter"
+
+	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// A table is a hash table with linear probing. It differs from a Go map in two
-// ways that matter here: a look-up waits for memory once, and a table that is
-// resized when it asks stays half full or more, so its size follows from its keys.
+// A table is a hash table with linear probing. Unlike a Go map, it stays half
+// full or more, so its size follows from its keys and a bound in bytes can be kept.
 type table[V comparable] struct {
 	tags    []tag // apart from the entries, so that most searches for an absent key stay in the cache
 	entries []entry[V]
@@ -16,14 +17,14 @@ type table[V comparable] struct {
 }
 
 type entry[V comparable] struct {
-	key   Key
+	key   ledger.Key
 	value V
 }
 
 // A hash is split three ways, to choose a key's shard, its tag and its first slot.
 type hash uint64
 
-func hashOf(seed maphash.Seed, key Key) hash { return hash(maphash.Comparable(seed, key)) }
+func hashOf(seed maphash.Seed, key ledger.Key) hash { return hash(maphash.Comparable(seed, key)) }
 
 func (h hash) shard() int { return int(h % shardCount) }
 
@@ -37,7 +38,7 @@ type tag uint8
 const free tag = 0
 
 // find returns the slot that holds a key, or else the free one where it belongs.
-func (t *table[V]) find(key Key, h hash) (slot int, found bool) {
+func (t *table[V]) find(key ledger.Key, h hash) (slot int, found bool) {
 	wanted := h.tag()
 	for slot = h.home(len(t.tags)); t.tags[slot] != free; slot = t.after(slot) {
 		if t.tags[slot] == wanted && t.entries[slot].key == key {
@@ -54,7 +55,7 @@ func (t *table[V]) after(slot int) int {
 	return slot + 1
 }
 
-func (t *table[V]) get(key Key, h hash) (value V) {
+func (t *table[V]) get(key ledger.Key, h hash) (value V) {
 	if t.used == 0 {
 		return value
 	}
@@ -66,7 +67,7 @@ func (t *table[V]) get(key Key, h hash) (value V) {
 }
 
 // set needs a table that suits the number of keys that it leaves.
-func (t *table[V]) set(key Key, h hash, value V) {
+func (t *table[V]) set(key ledger.Key, h hash, value V) {
 	slot, found := t.find(key, h)
 	if !found {
 		t.used++
@@ -77,7 +78,7 @@ func (t *table[V]) set(key Key, h hash, value V) {
 
 // remove needs a key that is there. It moves back the keys that had to step
 // over its slot, since a search ends at the first free one.
-func (t *table[V]) remove(key Key, h hash) {
+func (t *table[V]) remove(key ledger.Key, h hash) {
 	gap, _ := t.find(key, h)
 	for slot := t.after(gap); t.tags[slot] != free; slot = t.after(slot) {
 		home := hashOf(t.seed, t.entries[slot].key).home(len(t.tags))
@@ -101,8 +102,8 @@ func (t *table[V]) steps(from, to int) int {
 }
 
 // all yields the entries. The table must not change meanwhile.
-func (t *table[V]) all() iter.Seq2[Key, V] {
-	return func(yield func(Key, V) bool) {
+func (t *table[V]) all() iter.Seq2[ledger.Key, V] {
+	return func(yield func(ledger.Key, V) bool) {
 		for slot, tag := range t.tags {
 			if tag != free && !yield(t.entries[slot].key, t.entries[slot].value) {
 				return

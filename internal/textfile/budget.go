@@ -1,4 +1,4 @@
-package headroom
+package textfile
 
 import "fmt"
 
@@ -23,7 +23,7 @@ func (b *Budget) Check(bytes int64) error {
 // Left returns what is not spent.
 func (b *Budget) Left() int64 {
 	if b.limit == 0 {
-		b.limit = surelyFits + Measure().Live
+		b.limit = surelyFits + Headroom().Live
 	}
 	return b.limit - b.Spent
 }

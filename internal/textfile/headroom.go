@@ -1,9 +1,4 @@
-// Package headroom says how much more memory the process can have, so that a
-// reader can refuse a file by name where the runtime would end the process.
-//
-// It knows Linux's limits: of the process, of its container, and of the machine.
-// Elsewhere it finds none.
-package headroom
+package textfile
 
 import (
 	"io/fs"
@@ -29,8 +24,11 @@ type Room struct {
 	Block int64
 }
 
-// Measure reads a few small files, so it is not for a loop.
-func Measure() Room { return measure(os.DirFS("/"), readRuntime()) }
+// Headroom says how much more memory the process can have, so that a reader can
+// refuse a file by name where the runtime would end the process. It knows Linux's
+// limits on the process, its container and the machine, and elsewhere finds none.
+// It reads a few small files, so it is not for a loop.
+func Headroom() Room { return measure(os.DirFS("/"), readRuntime()) }
 
 // runtimeState is what the runtime has, and when it collects.
 type runtimeState struct{ mapped, live, gcPercent, softLimit int64 }
