@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/adaptauth/adaptauth/internal/address"
-	"github.com/adaptauth/adaptauth/internal/habits"
 	"github.com/adaptauth/adaptauth/internal/history"
 	"github.com/adaptauth/adaptauth/internal/lockout"
 	"github.com/adaptauth/adaptauth/internal/policy"
@@ -211,7 +210,7 @@ func (f *facts) readHabits() error {
 	if err := f.readLedger(); err != nil {
 		return err
 	}
-	if err := f.failure(SourceLedger, habits.Decode(&f.habits, f.book.Habits())); err != nil {
+	if err := f.failure(SourceLedger, risk.DecodeHabits(&f.habits, f.book.Habits())); err != nil {
 		f.book.Fail(err)
 		return err
 	}
@@ -219,7 +218,7 @@ func (f *facts) readHabits() error {
 	if err != nil {
 		return err
 	}
-	habits.AddHistory(&f.habits, past)
+	risk.AddHistory(&f.habits, past)
 	for i := range f.habits.Addresses {
 		seen := &f.habits.Addresses[i]
 		seen.Place, err = riskPlace(f, seen.IP)

@@ -8,11 +8,10 @@ import (
 	"slices"
 	"unicode/utf8"
 
-	"github.com/adaptauth/adaptauth/internal/flatjson"
 	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/safetext"
-	"github.com/adaptauth/adaptauth/internal/suggest"
+	"github.com/adaptauth/adaptauth/internal/wire"
 )
 
 const maxFacts, maxFactText = 16, 256
@@ -46,13 +45,13 @@ func (t *FactType) UnmarshalText(text []byte) error {
 
 // MarshalJSON returns one object of all the facts.
 func (all Facts) MarshalJSON() ([]byte, error) {
-	encoded, err := json.Marshal(flatjson.Object[FactName](all))
+	encoded, err := json.Marshal(wire.Facts[FactName](all))
 	return safetext.JSON(encoded), err
 }
 
 // UnmarshalJSON reads an object of numbers, booleans and strings. A null is no fact.
 func (all *Facts) UnmarshalJSON(data []byte) error {
-	if err := json.Unmarshal(data, (*flatjson.Object[FactName])(all)); err != nil {
+	if err := json.Unmarshal(data, (*wire.Facts[FactName])(all)); err != nil {
 		return &RequestError{FieldFacts, err.Error()}
 	}
 	return nil
@@ -103,7 +102,7 @@ func undeclared(name FactName, declared map[FactName]FactType) error {
 	if len(declared) == 0 {
 		return fmt.Errorf("unknown fact %s: the policy declares no facts", safetext.Quote(string(name)))
 	}
-	return suggest.Unknown("fact", name, slices.Sorted(maps.Keys(declared)))
+	return safetext.Unknown("fact", name, slices.Sorted(maps.Keys(declared)))
 }
 
 func (c *compiler) checkDeclaredFacts() {

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/adaptauth/adaptauth/internal/decisionjson"
 	"github.com/adaptauth/adaptauth/internal/safetext"
+	"github.com/adaptauth/adaptauth/internal/wire"
 )
 
 // A Decision says what a login does next. The zero value has no status and
@@ -70,7 +70,7 @@ func (d Decision) NeedsSecondFactor() bool {
 	return !d.Allowed() || d.SuggestedAction != SuggestNone && d.SuggestedAction != SuggestPassword
 }
 
-type decisionJSON = decisionjson.Keys[LoginRisk]
+type decisionJSON = wire.Decision[LoginRisk]
 
 func (d Decision) toJSON() decisionJSON {
 	j := decisionJSON{
@@ -155,15 +155,15 @@ func (all sourceErrors) Unwrap() []error {
 	return errs
 }
 
-func (all sourceErrors) toJSON() []decisionjson.Failure {
-	failures := make([]decisionjson.Failure, len(all))
+func (all sourceErrors) toJSON() []wire.Failure {
+	failures := make([]wire.Failure, len(all))
 	for i, failure := range all {
-		failures[i] = decisionjson.Failure{Source: string(failure.Source), Error: failure.Err.Error()}
+		failures[i] = wire.Failure{Source: string(failure.Source), Error: failure.Err.Error()}
 	}
 	return failures
 }
 
-func failuresFromJSON(failures []decisionjson.Failure) sourceErrors {
+func failuresFromJSON(failures []wire.Failure) sourceErrors {
 	all := make(sourceErrors, len(failures))
 	for i, failure := range failures {
 		all[i] = &SourceError{Source(failure.Source), errors.New(failure.Error)}
@@ -174,7 +174,7 @@ func failuresFromJSON(failures []decisionjson.Failure) sourceErrors {
 func (all sourceErrors) GobEncode() ([]byte, error) { return json.Marshal(all.toJSON()) }
 
 func (all *sourceErrors) GobDecode(data []byte) error {
-	var failures []decisionjson.Failure
+	var failures []wire.Failure
 	err := json.Unmarshal(data, &failures)
 	*all = failuresFromJSON(failures)
 	return err

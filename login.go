@@ -8,10 +8,10 @@ import (
 
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/attack"
-	"github.com/adaptauth/adaptauth/internal/habits"
 	"github.com/adaptauth/adaptauth/internal/history"
 	"github.com/adaptauth/adaptauth/internal/lockout"
 	"github.com/adaptauth/adaptauth/internal/policy"
+	"github.com/adaptauth/adaptauth/internal/risk"
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
@@ -173,7 +173,7 @@ func recordLogin(f *facts, success lockout.Success) (inLedger bool, err error) {
 		return false, recordInHistory(f, inItsPlace(f, access))
 	}
 	book := f.openBook()
-	newHabits := habits.Remember(book.HabitsKey(), history.Entry(access), f.agents.Parse(f.req.UserAgent), f.retention)
+	newHabits := risk.RememberHabits(book.HabitsKey(), history.Entry(access), f.agents.Parse(f.req.UserAgent), f.retention)
 	ops := book.PrepareSuccess(success, f.retention, newHabits)
 	access = inItsPlace(f, access)
 	if f.joint == nil || book.Err() != nil || f.user.Normal != f.user.ID || len(unservedBaselines(f)) > 0 {

@@ -6,7 +6,6 @@ import (
 	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/safetext"
-	"github.com/adaptauth/adaptauth/internal/suggest"
 )
 
 // A Method is what an attempt proves, or sends. Each has its own failures, so
@@ -41,8 +40,8 @@ func MethodIn(methods ...Method) Condition {
 			if err := naming.CheckWord(string(method)); err != nil {
 				c.faultf("the method %s %v", safetext.Quote(string(method)), err)
 			}
-			if suggest.IsTypo(method, commonMethods) {
-				meant, _ := suggest.Closest(method, commonMethods)
+			if safetext.IsTypo(method, commonMethods) {
+				meant, _ := safetext.Closest(method, commonMethods)
 				c.warnf("names the method %q, which only your own code can set; did you mean %q?", method, meant)
 			}
 			listed[string(method)] = true

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/adaptauth/adaptauth/internal/policy"
-	"github.com/adaptauth/adaptauth/internal/suggest"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 // An Action is what a [Rule] does when it fires. Its text is its name in a policy file.
@@ -67,7 +67,7 @@ func (a Action) rank() policy.Action { return policy.ActionNamed(string(a)) }
 
 func setChoice[T ~string](dst *T, what string, value T, choices []T) error {
 	if !slices.Contains(choices, value) {
-		return suggest.Unknown(what, value, choices)
+		return safetext.Unknown(what, value, choices)
 	}
 	*dst = value
 	return nil

@@ -11,7 +11,6 @@ import (
 	"github.com/adaptauth/adaptauth/internal/absent"
 	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/safetext"
-	"github.com/adaptauth/adaptauth/internal/suggest"
 )
 
 // A ThreatFeed says how dangerous an address is. It must be safe for concurrent use.
@@ -94,7 +93,7 @@ func (l ThreatLevel) MarshalText() ([]byte, error) { return []byte(l.String()), 
 func (l *ThreatLevel) UnmarshalText(text []byte) error {
 	level := slices.Index(threatLevels, string(text))
 	if level < 0 {
-		return suggest.Unknown("threat level", string(text), threatLevels)
+		return safetext.Unknown("threat level", string(text), threatLevels)
 	}
 	*l = ThreatLevel(level)
 	return nil
@@ -127,8 +126,8 @@ var (
 func (c *Category) UnmarshalText(text []byte) error {
 	category := Category(text)
 	switch {
-	case suggest.IsTypo(category, usualCategories):
-		return suggest.Unknown("threat category", category, usualCategories)
+	case safetext.IsTypo(category, usualCategories):
+		return safetext.Unknown("threat category", category, usualCategories)
 	case !categoryPattern.Match(text):
 		return fmt.Errorf("threat category %s is not one lower-case word, such as %q", safetext.Quote(category), CategoryTor)
 	}
@@ -237,12 +236,12 @@ func (s *setup) categoryGap(wanted []string) *gap {
 	if len(missing) == 0 {
 		return nil
 	}
-	onOffer := suggest.Join(offered)
+	onOffer := safetext.Join(offered)
 	if onOffer == "" {
 		onOffer = "none"
 	}
 	what := fmt.Sprintf("a threat feed with the category %s, and the categories on offer are: %s",
-		suggest.Join(missing), onOffer)
+		safetext.Join(missing), onOffer)
 	if len(missing) < len(wanted) {
 		return &gap{SourceThreats, what, warn}
 	}
@@ -255,7 +254,7 @@ func describeThreat(ip netip.Addr, threat *Threat) string {
 	}
 	text := fmt.Sprintf("%s is at threat level %s", ip, threat.Level)
 	if len(threat.Categories) > 0 {
-		text += " (" + suggest.Join(threat.Categories) + ")"
+		text += " (" + safetext.Join(threat.Categories) + ")"
 	}
 	if threat.Source != "" {
 		text += ", says " + threat.Source

@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/internal/flatjson"
+	"github.com/adaptauth/adaptauth/internal/wire"
 )
 
 // A login is all that is taken from a body. A caller cannot supply groups, a score or a time.
@@ -99,7 +99,7 @@ func readFacts(details object) (*adaptauth.Facts, error) {
 	if err != nil || !given.IsObject() {
 		return nil, err
 	}
-	var facts flatjson.Object[adaptauth.FactName]
+	var facts wire.Facts[adaptauth.FactName]
 	if err := facts.UnmarshalJSON([]byte(given.Raw)); err != nil {
 		return nil, fmt.Errorf("%sfacts %w", details.prefix, err)
 	}

@@ -12,8 +12,8 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
+	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/internal/storeconfig"
-	"github.com/adaptauth/adaptauth/internal/suggest"
 )
 
 // Config is the settings of a [Directory]. URL and BaseDN are required.
@@ -133,7 +133,7 @@ func (c Config) resolve() (Config, error) {
 	c.CacheSize = cmp.Or(c.CacheSize, 10_000)
 	switch {
 	case userFilters[c.Layout] == "":
-		return c, suggest.Unknown("layout", c.Layout, []Layout{OpenLDAP, ActiveDirectory})
+		return c, safetext.Unknown("layout", c.Layout, []Layout{OpenLDAP, ActiveDirectory})
 	case c.BaseDN == "":
 		return c, errors.New("the base DN is missing")
 	case (c.BindDN == "") != (c.Password == ""):

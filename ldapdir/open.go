@@ -13,7 +13,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/adaptauth/adaptauth/internal/suggest"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 var urlSettings = []string{
@@ -86,7 +86,7 @@ func parseSettings(rawQuery string) (url.Values, error) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(query)) {
 		if !slices.Contains(urlSettings, name) {
-			return nil, suggest.Unknown("setting", name, urlSettings)
+			return nil, safetext.Unknown("setting", name, urlSettings)
 		}
 	}
 	return query, nil

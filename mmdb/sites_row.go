@@ -12,7 +12,6 @@ import (
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/country"
 	"github.com/adaptauth/adaptauth/internal/safetext"
-	"github.com/adaptauth/adaptauth/internal/suggest"
 	"github.com/adaptauth/adaptauth/internal/textfile"
 )
 
@@ -75,8 +74,8 @@ func findColumns(header []string) (siteColumns, error) {
 			switch {
 			case at[column] >= 0 && at[column] != i && key == textfile.Key(header[at[column]]):
 				return at, fmt.Errorf("the column %s is there twice", safetext.Quote(name))
-			case at[column] < 0 && !slices.Contains(at[:], i) && suggest.IsTypo(key, names):
-				return at, suggest.Unknown("column", key, names)
+			case at[column] < 0 && !slices.Contains(at[:], i) && safetext.IsTypo(key, names):
+				return at, safetext.Unknown("column", key, names)
 			}
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/document"
-	"github.com/adaptauth/adaptauth/internal/suggest"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 var (
@@ -117,7 +117,7 @@ func (d *decoder) rule(item document.Member) adaptauth.Rule {
 func (d *decoder) members(m document.Member, keys []string, required ...string) []document.Member {
 	for _, key := range required {
 		meant := func(member document.Member) bool {
-			likely, _ := suggest.Closest(member.Key, keys)
+			likely, _ := safetext.Closest(member.Key, keys)
 			return likely == key
 		}
 		if m.Value.Kind == document.Map && !slices.ContainsFunc(m.Value.Members, meant) {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/document"
-	"github.com/adaptauth/adaptauth/internal/suggest"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 // Imported is a policy made from SecureAuth's settings.
@@ -186,7 +186,7 @@ func (im *importer) choice(m document.Member, choices ...string) string {
 	text, ok := im.Text(m)
 	chosen := matching(text, choices)
 	if ok && chosen == "" {
-		im.Faultf(m.Line, "%v", suggest.Unknown(m.Key, text, choices))
+		im.Faultf(m.Line, "%v", safetext.Unknown(m.Key, text, choices))
 	}
 	return chosen
 }

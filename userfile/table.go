@@ -10,7 +10,6 @@ import (
 	"github.com/adaptauth/adaptauth/internal/document"
 	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/safetext"
-	"github.com/adaptauth/adaptauth/internal/suggest"
 	"github.com/adaptauth/adaptauth/internal/textfile"
 )
 
@@ -89,10 +88,10 @@ func (t *tableReader) checkHeader(line int) {
 		}
 		seen[key] = true
 		// A misspelt column would pass for an attribute, and leave everyone without groups or a score.
-		if t.groups < 0 && i != t.user && suggest.Distance(key, "groups") == 1 {
+		if t.groups < 0 && i != t.user && safetext.EditDistance(key, "groups") == 1 {
 			t.Faultf(line, `unknown column %s; did you mean "groups"?`, safetext.Quote(name))
 		}
-		if t.risk < 0 && i != t.user && suggest.Distance(key, "risk") == 1 {
+		if t.risk < 0 && i != t.user && safetext.EditDistance(key, "risk") == 1 {
 			t.Faultf(line, `unknown column %s; did you mean "risk"?`, safetext.Quote(name))
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/adaptauth/adaptauth/internal/suggest"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 const shells = "bash|zsh|fish|powershell"
@@ -42,7 +42,7 @@ func printCompletion(root *cobra.Command, args []string) error {
 	case "powershell":
 		return root.GenPowerShellCompletionWithDesc(os.Stdout)
 	}
-	return usageError{suggest.Unknown("shell", args[0], strings.Split(shells, "|"))}
+	return usageError{safetext.Unknown("shell", args[0], strings.Split(shells, "|"))}
 }
 
 // offerCompletions goes by the name that a flag's help gives its value, so that

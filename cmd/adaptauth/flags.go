@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/adaptauth/adaptauth/internal/suggest"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/internal/timespan"
 )
 
@@ -19,7 +19,7 @@ func flagError(c *cobra.Command, err error) error {
 	}
 	var names []string
 	c.Flags().VisitAll(func(f *pflag.Flag) { names = append(names, "--"+f.Name) })
-	return usageError{suggest.Unknown("flag", "--"+unknown.GetSpecifiedName(), names)}
+	return usageError{safetext.Unknown("flag", "--"+unknown.GetSpecifiedName(), names)}
 }
 
 // durationFlag declares a flag for a positive duration, which may be in days.

@@ -15,7 +15,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/adaptauth/adaptauth/internal/safetext"
-	"github.com/adaptauth/adaptauth/internal/suggest"
 )
 
 // A command declares its flags, and returns what runs once they are parsed.
@@ -118,5 +117,5 @@ func findCommand(root *cobra.Command, name string) (*cobra.Command, error) {
 		}
 		names = append(names, c.Name())
 	}
-	return nil, usageError{suggest.Unknown("command", name, names)}
+	return nil, usageError{safetext.Unknown("command", name, names)}
 }

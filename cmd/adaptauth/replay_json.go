@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/internal/decisionjson"
+	"github.com/adaptauth/adaptauth/internal/wire"
 	"github.com/adaptauth/adaptauth/replay"
 )
 
@@ -35,7 +35,7 @@ type resultOut struct {
 // decisionOut has the keys of a decision's own form that can differ from one
 // login to the next. A Decision cannot be embedded, since its form would take over.
 type decisionOut struct {
-	decisionjson.Keys[adaptauth.LoginRisk]
+	wire.Decision[adaptauth.LoginRisk]
 	Rules        []ruleOut    `json:"rules,omitempty"`
 	AfterCaptcha *decisionOut `json:"after_captcha,omitempty"`
 }
@@ -70,7 +70,7 @@ func resultJSON(r *replay.Result) *resultOut {
 }
 
 func decisionJSON(d *adaptauth.Decision, rules []adaptauth.RuleResult, afterCaptcha *adaptauth.Explanation) decisionOut {
-	out := decisionOut{Keys: decisionjson.Keys[adaptauth.LoginRisk]{
+	out := decisionOut{Decision: wire.Decision[adaptauth.LoginRisk]{
 		Status: string(d.Status), SuggestedAction: string(d.SuggestedAction), Rule: d.Rule, RedirectURL: d.RedirectURL,
 		Reported: d.Reported, Degraded: d.Degraded, Captcha: d.Captcha, RetryAfter: d.RetryAfter.Seconds(), LoginRisk: d.LoginRisk,
 	}}

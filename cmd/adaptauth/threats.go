@@ -18,7 +18,6 @@ import (
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/document"
 	"github.com/adaptauth/adaptauth/internal/safetext"
-	"github.com/adaptauth/adaptauth/internal/suggest"
 	"github.com/adaptauth/adaptauth/threatlist"
 )
 
@@ -81,7 +80,7 @@ func parseThreatSpec(spec string) (threatlist.List, error) {
 // applySettings reads a level, and then a category and a minimum count in either order.
 func applySettings(list *threatlist.List, words []string) error {
 	if err := list.Level.UnmarshalText([]byte(strings.ToLower(words[0]))); err != nil {
-		unknown := suggest.Unknown("threat level", words[0], levelNames)
+		unknown := safetext.Unknown("threat level", words[0], levelNames)
 		return fmt.Errorf("%w (the level comes first, as in high,tor=FILE)", unknown)
 	}
 	for _, word := range words[1:] {

@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/adaptauth/adaptauth/internal/safetext"
-	"github.com/adaptauth/adaptauth/internal/suggest"
 )
 
 const maxFaults = 50
@@ -70,7 +69,7 @@ func (c *Checker) Members(m Member, keys ...string) []Member {
 		case repeated:
 			c.Faultf(member.Line, "the key %s is repeated; it is first on line %d", safetext.Quote(member.Key), line)
 		case len(keys) > 0 && !slices.Contains(keys, member.Key):
-			c.Faultf(member.Line, "%v", suggest.Unknown("key", member.Key, keys))
+			c.Faultf(member.Line, "%v", safetext.Unknown("key", member.Key, keys))
 		default:
 			firstAt[member.Key] = member.Line
 			members = append(members, member)

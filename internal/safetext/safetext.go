@@ -1,4 +1,5 @@
-// Package safetext makes other people's text fit for messages, terminals and logs.
+// Package safetext makes other people's text fit for messages, terminals and logs,
+// and suggests the word that a misspelling was meant to be.
 package safetext
 
 import (

@@ -1,5 +1,4 @@
-// Package habits keeps in a ledger what the score compares a login with.
-package habits
+package risk
 
 import (
 	"errors"
@@ -11,7 +10,6 @@ import (
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/history"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
-	"github.com/adaptauth/adaptauth/internal/risk"
 	"github.com/adaptauth/adaptauth/internal/useragent"
 	"github.com/adaptauth/adaptauth/ledger"
 )
@@ -22,10 +20,10 @@ const (
 	ofAgent   = "u" // then the key of the agent's stored form, whose rest is the detail
 )
 
-var errCorrupt = errors.New("a stored habit cannot be read")
+var errCorruptHabit = errors.New("a stored habit cannot be read")
 
-// Remember returns the operations that add a login to the habits under a key.
-func Remember(key ledger.Key, login history.Entry, agent useragent.Agent, keptFor time.Duration) []ledger.Op {
+// RememberHabits returns the operations that add a login to the habits under a key.
+func RememberHabits(key ledger.Key, login history.Entry, agent useragent.Agent, keptFor time.Duration) []ledger.Op {
 	add := func(prefix string, limit int, stored string, nameBytes int) ledger.Op {
 		split := len(prefix) + nameBytes
 		member := layout.Member(stored[:split], stored[split:], login.Time, keptFor)
@@ -33,33 +31,33 @@ func Remember(key ledger.Key, login history.Entry, agent useragent.Agent, keptFo
 	}
 	var buffer [len(ofAgent) + useragent.MaxSize]byte
 	stored := string(append(append(buffer[:0], ofAddress...), login.IP.AsSlice()...))
-	ops := append(make([]ledger.Op, 0, 2), add(ofAddress, risk.MaxAddresses, stored, address.Subscriber(login.IP).Bits()/8))
+	ops := append(make([]ledger.Op, 0, 2), add(ofAddress, MaxAddresses, stored, address.Subscriber(login.IP).Bits()/8))
 	if agent.IsZero() {
 		return ops
 	}
 	stored = string(agent.Append(append(buffer[:0], ofAgent...)))
-	return append(ops, add(ofAgent, risk.MaxAgents, stored, useragent.KeySize))
+	return append(ops, add(ofAgent, MaxAgents, stored, useragent.KeySize))
 }
 
-// Decode adds a key's members to h, without places. It skips kinds that a later release may add.
-func Decode(h *risk.Habits, members []ledger.Member) error {
+// DecodeHabits adds a key's members to h, without places. It skips kinds that a later release may add.
+func DecodeHabits(h *Habits, members []ledger.Member) error {
 	for i := range members {
-		if !decode(h, &members[i]) {
-			return errCorrupt
+		if !decodeHabit(h, &members[i]) {
+			return errCorruptHabit
 		}
 	}
 	return nil
 }
 
-func decode(h *risk.Habits, m *ledger.Member) bool {
+func decodeHabit(h *Habits, m *ledger.Member) bool {
 	if stored, found := strings.CutPrefix(m.Name, ofAddress); found {
 		ip, ok := netip.AddrFromSlice([]byte(stored + m.Detail))
-		h.Addresses = append(h.Addresses, risk.SeenAddress{IP: ip, Count: m.Count, Time: m.Time})
+		h.Addresses = append(h.Addresses, SeenAddress{IP: ip, Count: m.Count, Time: m.Time})
 		return ok
 	}
 	if key, found := strings.CutPrefix(m.Name, ofAgent); found {
 		agent, ok := useragent.DecodeParts(key, m.Detail)
-		h.Agents = append(h.Agents, risk.SeenAgent{Agent: agent, Count: m.Count, Time: m.Time})
+		h.Agents = append(h.Agents, SeenAgent{Agent: agent, Count: m.Count, Time: m.Time})
 		return ok
 	}
 	return true
@@ -67,17 +65,17 @@ func decode(h *risk.Habits, m *ledger.Member) bool {
 
 // AddHistory adds a history to h. It also has the logins that were recorded
 // before the policy used the score.
-func AddHistory[A history.Access](h *risk.Habits, past []A) {
+func AddHistory[A history.Access](h *Habits, past []A) {
 	for _, a := range past {
 		addEntry(h, history.Entry(a))
 	}
 }
 
-func addEntry(h *risk.Habits, e history.Entry) {
-	at := slices.IndexFunc(h.Addresses, func(seen risk.SeenAddress) bool { return seen.Is(e.IP) })
+func addEntry(h *Habits, e history.Entry) {
+	at := slices.IndexFunc(h.Addresses, func(seen SeenAddress) bool { return seen.Is(e.IP) })
 	switch {
-	case at < 0 && len(h.Addresses) < risk.MaxAddresses:
-		h.Addresses = append(h.Addresses, risk.SeenAddress{IP: e.IP, Count: 1, Time: e.Time})
+	case at < 0 && len(h.Addresses) < MaxAddresses:
+		h.Addresses = append(h.Addresses, SeenAddress{IP: e.IP, Count: 1, Time: e.Time})
 	case at >= 0 && e.Time.After(h.Addresses[at].Time):
 		h.Addresses[at].Time = e.Time
 	}

@@ -1,4 +1,4 @@
-package flatjson_test
+package wire_test
 
 import (
 	"encoding/json"
@@ -7,10 +7,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/adaptauth/adaptauth/internal/flatjson"
+	"github.com/adaptauth/adaptauth/internal/wire"
 )
 
-type object = flatjson.Object[string]
+type object = wire.Facts[string]
 
 const sample = `{"score": 80.5, "breached": true, "plan": "free", "absent": null}`
 

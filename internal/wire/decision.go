@@ -1,10 +1,9 @@
-// Package decisionjson holds the keys of a decision in JSON, for a Decision's own
-// form and for the lines of a replay.
-package decisionjson
+// Package wire holds the JSON forms that the root shares with the HTTP handler and the command.
+package wire
 
-// Keys are a decision's keys. Programs rely on them: add to them, and never
+// A Decision has a decision's keys. Programs rely on them: add to them, and never
 // rename one. Risk is the root's LoginRisk.
-type Keys[Risk comparable] struct {
+type Decision[Risk comparable] struct {
 	Status          string    `json:"status"`
 	SuggestedAction string    `json:"suggested_action"`
 	Rule            string    `json:"rule"`

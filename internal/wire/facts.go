@@ -1,5 +1,4 @@
-// Package flatjson reads and writes a JSON object of numbers, booleans and strings, sorted by type.
-package flatjson
+package wire
 
 import (
 	"bytes"
@@ -10,15 +9,15 @@ import (
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
-// An Object has each name in one of its maps.
-type Object[Name ~string] struct {
+// Facts are a JSON object of numbers, booleans and strings. Each name is in one of the maps.
+type Facts[Name ~string] struct {
 	Numbers  map[Name]float64
 	Booleans map[Name]bool
 	Texts    map[Name]string
 }
 
 // MarshalJSON returns one object, with its names in order.
-func (o Object[Name]) MarshalJSON() ([]byte, error) {
+func (o Facts[Name]) MarshalJSON() ([]byte, error) {
 	all := map[Name]json.RawMessage{}
 	if err := errors.Join(encodeInto(all, o.Numbers), encodeInto(all, o.Booleans), encodeInto(all, o.Texts)); err != nil {
 		return nil, err
@@ -38,7 +37,7 @@ func encodeInto[Name ~string, V float64 | bool | string](all map[Name]json.RawMe
 
 // UnmarshalJSON leaves out nulls, and refuses a name that comes twice, since readers
 // differ on which one counts. Its errors follow the words "the facts".
-func (o *Object[Name]) UnmarshalJSON(data []byte) error {
+func (o *Facts[Name]) UnmarshalJSON(data []byte) error {
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	first, err := decoder.Token()
 	if err == nil && first == nil {
@@ -47,7 +46,7 @@ func (o *Object[Name]) UnmarshalJSON(data []byte) error {
 	if err != nil || first != json.Delim('{') {
 		return errors.New("are not a JSON object")
 	}
-	var read Object[Name]
+	var read Facts[Name]
 	seen := map[Name]bool{}
 	for decoder.More() {
 		key, err := decoder.Token()
@@ -68,7 +67,7 @@ func (o *Object[Name]) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-func (o *Object[Name]) set(name Name, token json.Token) bool {
+func (o *Facts[Name]) set(name Name, token json.Token) bool {
 	switch value := token.(type) {
 	case nil:
 	case float64:

@@ -1,20 +1,17 @@
-// Package suggest finds the word that a misspelling was meant to be.
-package suggest
+package safetext
 
 import (
 	"fmt"
 	"strings"
-
-	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 // Unknown is the error for a word that is not among choices. It names the
 // likely one, or else lists them all.
 func Unknown[T ~string](what string, word T, choices []T) error {
 	if likely, ok := Closest(word, choices); ok {
-		return fmt.Errorf("unknown %s %s; did you mean %q?", what, safetext.Quote(word), likely)
+		return fmt.Errorf("unknown %s %s; did you mean %q?", what, Quote(word), likely)
 	}
-	return fmt.Errorf("unknown %s %s; use one of %s", what, safetext.Quote(word), Join(choices))
+	return fmt.Errorf("unknown %s %s; use one of %s", what, Quote(word), Join(choices))
 }
 
 // Join lists words with commas.
@@ -34,7 +31,7 @@ func Closest[T ~string](word T, choices []T) (closest T, ok bool) {
 		if len(spelled) > 2*len(choice) {
 			continue
 		}
-		if d := Distance(spelled, strings.ToLower(string(choice))); d < best {
+		if d := EditDistance(spelled, strings.ToLower(string(choice))); d < best {
 			closest, best, ok = choice, d, true
 		}
 	}
@@ -46,7 +43,7 @@ func Closest[T ~string](word T, choices []T) (closest T, ok bool) {
 // often another word: "vps" beside "vpn", or "scam" beside "spam".
 func IsTypo[T ~string](word T, choices []T) bool {
 	likely, near := Closest(word, choices)
-	if !near || Distance(string(word), string(likely)) != 1 {
+	if !near || EditDistance(string(word), string(likely)) != 1 {
 		return false
 	}
 	const short = 4
@@ -62,9 +59,9 @@ func IsTypo[T ~string](word T, choices []T) bool {
 	return changed > 1 // two letters are swapped
 }
 
-// Distance counts the insertions, deletions, changes and swaps of neighbouring
+// EditDistance counts the insertions, deletions, changes and swaps of neighbouring
 // bytes that turn a into b.
-func Distance(a, b string) int {
+func EditDistance(a, b string) int {
 	twoAbove, above, row := make([]int, len(b)+1), make([]int, len(b)+1), make([]int, len(b)+1)
 	for j := range above {
 		above[j] = j
