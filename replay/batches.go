@@ -3,6 +3,7 @@ package replay
 import (
 	"context"
 	"iter"
+	"sync"
 )
 
 const rowsInBatch, batchesUnderWay = 256, 4
@@ -22,12 +23,12 @@ func (r *run) decideAll(ctx context.Context) iter.Seq[*decidedRow] {
 	return func(yield func(*decidedRow) bool) {
 		ctx, cancel := context.WithCancel(ctx)
 		waiting, done := make(chan []decidedRow, batchesUnderWay), make(chan []decidedRow, batchesUnderWay)
-		go r.decideBatches(ctx, waiting, done)
+		var deciding sync.WaitGroup
+		deciding.Go(func() { r.decideBatches(ctx, waiting, done) })
 		defer func() {
 			cancel()
 			close(waiting)
-			for len(<-done) > 0 { // wait for the goroutine to end
-			}
+			deciding.Wait()
 		}()
 
 		next := 0
@@ -66,7 +67,6 @@ func (r *run) prepare(d *decidedRow, index int) {
 }
 
 func (r *run) decideBatches(ctx context.Context, waiting <-chan []decidedRow, done chan<- []decidedRow) {
-	defer close(done)
 	for batch := range waiting {
 		for i := range batch {
 			d := &batch[i]

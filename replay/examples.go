@@ -77,7 +77,7 @@ func (e examples) wants(index int, r *Result) bool {
 
 func (e examples) add(index int, r *Result) {
 	for topic := range topicsOf(r) {
-		all := append(e[topic], example{rankOf(index), r})
+		all := slices.Concat(e[topic], []example{{rankOf(index), r}})
 		slices.SortFunc(all, func(a, b example) int { return cmp.Compare(a.rank, b.rank) })
 		e[topic] = all[:min(len(all), examplesOfEach)]
 	}
