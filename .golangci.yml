@@ -36,19 +36,29 @@ linters:
           files: ["${base-path}/ledger/**", "!$test"]
           list-mode: strict
           allow: [$gostd]
-        plain: # these know the ledger and plain values, and no policy, source or store
-          files: ["${base-path}/internal/{attack,history,lockout,shield,travel}/**", "!$test"]
+        plain: # these work on plain values, and call no source and no store
+          files: ["${base-path}/internal/{attack,history,travel,lockout/counts,lockout/devices,lockout/layout}/**", "!$test"]
           list-mode: strict
           allow:
             - $gostd
             - github.com/adaptauth/adaptauth/ledger$
             - github.com/adaptauth/adaptauth/internal/address$
-            - github.com/adaptauth/adaptauth/internal/attack$
             - github.com/adaptauth/adaptauth/internal/history$
-            - github.com/adaptauth/adaptauth/internal/lockout/
-            - github.com/adaptauth/adaptauth/internal/shield$
-            - github.com/adaptauth/adaptauth/internal/policy$ # travel answers in its Truth
+            - github.com/adaptauth/adaptauth/internal/lockout/layout$
+            - github.com/adaptauth/adaptauth/internal/policy$
             - github.com/adaptauth/adaptauth/internal/safetext$
+          deny:
+            - {pkg: context, desc: "the step makes the calls"}
+        shield: # it stands in front of the ledger, and knows no policy
+          files: ["${base-path}/internal/lockout/shield/**", "!$test"]
+          list-mode: strict
+          allow:
+            - $gostd
+            - github.com/adaptauth/adaptauth/ledger$
+            - github.com/adaptauth/adaptauth/internal/address$
+            - github.com/adaptauth/adaptauth/internal/history$
+            - github.com/adaptauth/adaptauth/internal/lockout/devices$
+            - github.com/adaptauth/adaptauth/internal/lockout/layout$
         policy: # plain values, which fetch nothing
           files: ["${base-path}/internal/policy/**", "!$test"]
           list-mode: strict

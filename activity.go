@@ -2,12 +2,13 @@ package adaptauth
 
 import (
 	"context"
-	"errors"
 	"net/netip"
 	"time"
 
-	"github.com/adaptauth/adaptauth/internal/address"
-	"github.com/adaptauth/adaptauth/internal/lockout"
+	"github.com/adaptauth/adaptauth/internal/policy"
+
+	"github.com/adaptauth/adaptauth/internal/lockout/devices"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 )
 
 // Activity is what is stored for one user, for a security page or a help desk.
@@ -72,12 +73,14 @@ func (e *Evaluator) Activity(ctx context.Context, userID string) (Activity, erro
 	if f.ledger == nil {
 		return a, nil
 	}
-	stored, err := f.openBook().Activity()
-	if err != nil {
-		if _, isSources := errors.AsType[*SourceError](err); !isSources {
-			err = &SourceError{SourceLedger, err}
-		}
+	user := f.attempt()
+	pages := layout.Pages{layout.Read(user.Key(layout.Logins)), layout.Read(user.Key(layout.Devices)), layout.Read(user.Key(layout.Failures))}
+	if err := f.apply(pages); err != nil {
 		return Activity{}, err
+	}
+	stored, err := devices.ActivityOf(&user.User, pages)
+	if err != nil {
+		return Activity{}, &SourceError{SourceLedger, err}
 	}
 	for _, entry := range stored.Logins {
 		a.Logins = append(a.Logins, show(f, entry))
@@ -103,93 +106,30 @@ func (e *Evaluator) Describe(ctx context.Context, req Request) (Login, error) {
 		return Login{}, err
 	}
 	defer f.release()
-	book := f.openBook()
-	if f.ledger != nil {
-		if err := book.Read(lockout.Parts{Devices: true}); err != nil {
+	if f.parts.needs = policy.NeedDevices; f.ledger != nil {
+		if err := f.readLedger(); err != nil {
 			return Login{}, err
 		}
 	}
-	return show(f, book.Describe(successOf(f))), nil
+	return show(f, devices.Entry{Login: describe(f), Time: f.attempt().Time}), nil
 }
 
-func show(f *facts, stored lockout.Entry) Login {
+// describe returns the request in the form that is stored, once the devices have been read.
+func describe(f *facts) layout.Login {
+	a, agent := f.attempt(), f.agents.Parse(f.req.UserAgent)
+	return layout.Login{
+		IP: a.IP, Device: a.Device, KnownDevice: f.view.devices.Knows(), SecondFactor: f.req.SecondFactor,
+		Browser: agent.Browser, System: agent.System, Application: f.req.Application, Method: a.MethodName,
+	}
+}
+
+func show(f *facts, stored devices.Entry) Login {
 	login := Login{
 		Time: stored.Time, IP: stored.IP, Browser: stored.Browser, System: stored.System, Application: stored.Application,
-		Method: Method(stored.Method), SecondFactor: stored.SecondFactor, Device: DeviceID(stored.DeviceID()), KnownDevice: stored.KnownDevice,
+		Method: Method(stored.Method), SecondFactor: stored.SecondFactor, Device: DeviceID(stored.Device.ID()), KnownDevice: stored.KnownDevice,
 	}
 	if place, err := f.locate(stored.IP); err == nil {
 		login.Location = *place
 	}
 	return login
-}
-
-// The errors of the methods below are those of [Evaluator.RecordAccess].
-
-// Unlock clears all of a user's failures and attempts, as a password reset should.
-// For a day, those who had failed from her address before do not count against her.
-func (e *Evaluator) Unlock(ctx context.Context, userID string) error {
-	f, err := e.storedFacts(ctx, userID)
-	if err != nil {
-		return err
-	}
-	return e.changeLedger(f, EventUnlock, (*lockout.Book).Unlock)
-}
-
-// UnlockAddress clears the attempts from an address and the count of users who failed
-// from it, and those of the wider networks around it.
-func (e *Evaluator) UnlockAddress(ctx context.Context, ip netip.Addr) error {
-	if !ip.IsValid() {
-		return &RequestError{FieldIP, "is missing"}
-	}
-	f := &facts{setup: e.current.Load(), ctx: ctx, req: Request{IP: address.Client(ip), Time: e.now()}}
-	return e.changeLedger(f, EventUnlock, (*lockout.Book).UnlockAddress)
-}
-
-// RevokeDevice makes one of a user's devices unknown and untrusted again. It
-// need not exist. It does not end the device's sessions, which are yours to end.
-func (e *Evaluator) RevokeDevice(ctx context.Context, userID string, id DeviceID) error {
-	f, err := e.storedFacts(ctx, userID)
-	if err != nil {
-		return err
-	}
-	device, ok := lockout.ParseDeviceID(string(id))
-	if !ok {
-		return &RequestError{FieldDevice, "is not a device ID from Activity or Describe"}
-	}
-	return e.changeLedger(f, EventRevoke, func(b *lockout.Book) error { return b.RevokeDevice(device) })
-}
-
-// RevokeDevices is [Evaluator.RevokeDevice] for all of a user's devices. Call it
-// when the account may have been taken over, or its second factor changes.
-func (e *Evaluator) RevokeDevices(ctx context.Context, userID string) error {
-	f, err := e.storedFacts(ctx, userID)
-	if err != nil {
-		return err
-	}
-	return e.changeLedger(f, EventRevoke, (*lockout.Book).RevokeDevices)
-}
-
-// Forget erases all that is stored for a user: history, logins, devices, habits
-// and failures. It also takes an ID with control characters, which no login may
-// have but a store can hold. What was stored with one of
-// [Config.UserDomains] in the ID, before that was set, is erased too.
-func (e *Evaluator) Forget(ctx context.Context, userID string) error {
-	f, err := e.storedFacts(ctx, userID)
-	if err != nil {
-		return err
-	}
-	return e.change(f, EventForget, forget)
-}
-
-func forget(f *facts) error {
-	ids := appendNew(storedIDs(f.user), f.scheme.WithDomains(f.user)...)
-	for _, id := range ids {
-		if err := f.store.Forget(f.ctx, id); err != nil {
-			return f.failure(SourceHistory, err)
-		}
-	}
-	if f.ledger == nil {
-		return nil
-	}
-	return f.openBook().Forget(ids)
 }

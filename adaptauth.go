@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/absent"
-	"github.com/adaptauth/adaptauth/internal/lockout"
 	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
@@ -162,28 +161,23 @@ func (e *Evaluator) evaluate(ctx context.Context, req Request, p premise, reason
 	}
 	start := e.startTimer()
 	s := e.current.Load()
-	f, err := e.newFacts(ctx, s, req, s.program.Needs&policy.NeedIP != 0)
+	f, err := e.newFacts(ctx, s, req.asStep(), s.program.Needs&policy.NeedIP != 0)
 	if err != nil {
 		return Decision{}, err
 	}
 	defer f.release()
-	p.CaptchaPassed = p.CaptchaPassed || req.CaptchaPassed
+	f.parts = f.partsForRules()
+	p.CaptchaPassed = req.CaptchaPassed
 	var d Decision
-	switch {
-	case p.Attempt:
-		d = admit(f, lockout.Terms{HoldFor: lockout.HoldBriefly, Patience: patienceOf(req.Time.IsZero())})
-	case reasons != nil:
+	if reasons != nil {
 		d, *reasons = decideWithReasons(f, p)
-	default:
+	} else {
 		d = decide(f, p, nil)
 	}
 	if err := ctx.Err(); errors.Is(err, context.Canceled) {
-		if f.book.HoldsPlace() {
-			_ = f.book.Release() // a ledger may refuse a context that has ended, and the place is then freed later
-		}
 		return Decision{}, err
 	}
-	e.reportDecision(f, d, p.Attempt, start)
+	e.reportDecision(f, d, false, start)
 	return d, nil
 }
 
@@ -195,37 +189,4 @@ func (e *Evaluator) Identify(userID string) (string, error) {
 		return "", &RequestError{FieldUserID, err.Error()}
 	}
 	return user.ID, nil
-}
-
-// change runs a call that writes, and tells the observer.
-func (e *Evaluator) change(f *facts, kind EventKind, write func(*facts) error) error {
-	defer e.reportAttack(f)
-	start := e.startTimer()
-	err := write(f)
-	if e.observer != nil {
-		event := Event{Kind: kind, Request: f.req, Duration: time.Since(start)}
-		if failure, ok := errors.AsType[*SourceError](err); ok {
-			event.Failures = []*SourceError{failure}
-		}
-		e.observer(f.ctx, event)
-	}
-	return err
-}
-
-// changeLedger is change for a call that writes to the ledger alone, if there is one.
-func (e *Evaluator) changeLedger(f *facts, kind EventKind, write func(*lockout.Book) error) error {
-	return e.change(f, kind, func(f *facts) error {
-		if f.ledger == nil {
-			return nil
-		}
-		return write(f.openBook())
-	})
-}
-
-// startTimer reads the clock only if somebody is listening.
-func (e *Evaluator) startTimer() time.Time {
-	if e.observer == nil {
-		return time.Time{}
-	}
-	return time.Now()
 }

@@ -7,7 +7,8 @@ import (
 
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/history"
-	"github.com/adaptauth/adaptauth/internal/lockout"
+	"github.com/adaptauth/adaptauth/internal/lockout/counts"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/risk"
 	"github.com/adaptauth/adaptauth/internal/safetext"
@@ -15,36 +16,13 @@ import (
 
 // This file answers the leaves that read the ledger, and gives their evidence.
 
-// limitsOf returns what the ledger must keep for a policy. A count's Index is that of its counter.
-func limitsOf(p *policy.Policy) (limits lockout.Limits) {
-	subjects := [...]lockout.Subject{
-		policy.Failures: lockout.Failures, policy.FailedUsers: lockout.FailedUsers,
-		policy.Tries: lockout.Tries, policy.TriesFrom: lockout.TriesFrom,
-	}
-	for _, r := range p.Rules {
-		if r.Needs&policy.NeedSite != 0 {
-			limits.WatchSite()
-		}
-		for leaf := range r.When.Leaves() {
-			switch l := leaf.(type) {
-			case *policy.Count:
-				width := lockout.Width{IPv4: l.IPv4Prefix, IPv6: l.IPv6Prefix}
-				limits.Add(&lockout.Counter{Of: subjects[l.Of], AtLeast: l.AtLeast, Within: l.Within, Width: width})
-			case *policy.TrustedDevice:
-				limits.LongestTrust = max(limits.LongestTrust, l.Within)
-			}
-		}
-	}
-	return limits
-}
-
 // OwnDevice is part of [policy.World].
 func (f *facts) OwnDevice() truth {
-	_ = f.readLedger() // if that fails, the book has what this process knows
-	switch pool, _ := f.book.Pool(); {
-	case f.book.KnowsDevice():
+	_ = f.readLedger() // if that fails, the view has what this process knows
+	switch {
+	case f.view.devices.Knows():
 		return yes
-	case pool == lockout.Unverified:
+	case f.view.isUnverified:
 		return unknown
 	}
 	return no
@@ -53,8 +31,8 @@ func (f *facts) OwnDevice() truth {
 // reaches answers a count. If the ledger fails, what this process has
 // counted can still show that the threshold is reached, but never that it is not.
 func reaches(f *facts, count *policy.Count, p premise) (truth, error) {
-	counter, ledgerErr := f.program.limits.Counters[count.Index], f.readLedger()
-	reached, err := f.book.Reaches(counter)
+	ledgerErr := f.readLedger()
+	reached, err := f.hasReached(count, p.Counts)
 	switch {
 	case !reached:
 		return no, cmp.Or(ledgerErr, err)
@@ -62,7 +40,7 @@ func reaches(f *facts, count *policy.Count, p premise) (truth, error) {
 		return yes, nil
 	case ledgerErr != nil && f.req.Device != "" && !p.Stranger:
 		return no, ledgerErr
-	case f.book.KnowsDevice():
+	case f.view.devices.Knows():
 		return no, nil
 	}
 	past, err := f.history()
@@ -74,42 +52,33 @@ func reaches(f *facts, count *policy.Count, p premise) (truth, error) {
 }
 
 func countEvidence(f *facts, count *policy.Count, result truth) string {
-	counter := f.program.limits.Counters[count.Index]
-	n, within := f.book.Count(counter), safetext.Duration(count.Within)
+	n, within := f.tally.Count(count, f.poolFor(count), policy.Supposition{}), safetext.Duration(count.Within)
 	switch count.Of {
 	case policy.Failures:
 		if n == 0 {
 			return "no failures"
 		}
-		return fmt.Sprintf("%s from %s in %s", safetext.Plural(n, "failure"), poolInWords(f), within)
+		return fmt.Sprintf("%s from %s in %s", safetext.Plural(n, "failure"), f.poolFor(count), within)
 	case policy.Tries, policy.TriesFrom:
 		from := "this address"
 		if count.Of == policy.Tries {
-			from = poolInWords(f)
+			pool, _ := f.pool()
+			from = pool.String()
 		}
 		return fmt.Sprintf("%s by %s from %s in %s", safetext.Plural(n, "attempt"), cmp.Or(f.req.Method, MethodPassword), from, within)
 	}
 	from := f.req.IP.String()
-	if network := counter.Width.Around(f.req.IP); !network.IsSingleIP() {
+	if network := counts.WidthOf(count).Around(f.req.IP); !network.IsSingleIP() {
 		from = network.Masked().String()
 	}
 	text := fmt.Sprintf("%s failed from %s in %s", safetext.Plural(n, "user"), from, within)
 	switch {
 	case result == yes || n < count.AtLeast:
 		return text
-	case f.book.KnowsDevice():
+	case f.view.devices.Knows():
 		return text + ", but this device is known"
 	}
 	return text + ", but this user has logged in from there"
-}
-
-func poolInWords(f *facts) string {
-	pool, _ := f.book.Pool()
-	return [...]string{
-		lockout.Strangers: "unfamiliar networks", lockout.Familiar: "familiar networks", lockout.OwnDevice: "this device",
-		lockout.Former: "revoked devices", lockout.Unverified: "devices that could not be looked up",
-		lockout.Untrusted: "known devices that are not trusted",
-	}[pool]
 }
 
 func isKnownDevice(f *facts) (truth, error) {
@@ -119,7 +88,7 @@ func isKnownDevice(f *facts) (truth, error) {
 	if err := f.readLedger(); err != nil {
 		return no, err
 	}
-	return policy.Of(f.book.KnowsDevice()), nil
+	return policy.Of(f.view.devices.Knows()), nil
 }
 
 func deviceEvidence(f *facts, isKnown truth) string {
@@ -139,16 +108,16 @@ func isTrustedDevice(f *facts, trust *policy.TrustedDevice) (truth, error) {
 	if err := f.readLedger(); err != nil {
 		return no, err
 	}
-	at, trusted := f.book.TrustedAt()
+	at, trusted := f.view.devices.TrustedAt()
 	age := f.req.Time.Sub(at)
 	return policy.Of(trusted && -history.ClockSkew <= age && age < trust.Within), nil
 }
 
 func trustEvidence(f *facts) string {
-	if f.req.Device == "" || !f.book.KnowsDevice() {
+	if f.req.Device == "" || !f.view.devices.Knows() {
 		return deviceEvidence(f, no)
 	}
-	at, trusted := f.book.TrustedAt()
+	at, trusted := f.view.devices.TrustedAt()
 	if !trusted {
 		return "this device has passed no second factor"
 	}
@@ -160,7 +129,7 @@ func isStranger(f *facts, p premise) (truth, error) {
 	if f.req.Device != "" {
 		ledgerErr = f.readLedger()
 	}
-	if ledgerErr == nil && f.openBook().KnowsDevice() {
+	if ledgerErr == nil && f.view.devices.Knows() {
 		return no, nil
 	}
 	past, err := f.history()
@@ -177,7 +146,7 @@ func strangerEvidence(f *facts, result truth) string {
 	switch {
 	case result == yes:
 		return "no known device, and no network of this user's"
-	case f.book.KnowsDevice():
+	case f.view.devices.Knows():
 		return deviceEvidence(f, yes)
 	}
 	return historyEvidence("the network of "+f.req.IP.String(), no)
@@ -187,7 +156,7 @@ func isUnderAttack(f *facts, p premise) (truth, error) {
 	if p.UnderAttack {
 		return yes, nil
 	}
-	site, err := f.openBook().Site(f.ledgerParts())
+	site, err := f.site()
 	return standing(site.UnderAttack, err)
 }
 
@@ -195,7 +164,7 @@ func attackEvidence(f *facts, p premise, result truth) string {
 	if p.UnderAttack {
 		return "an attack is supposed"
 	}
-	site, _ := f.book.Site(f.ledgerParts())
+	site, _ := f.site()
 	figures := fmt.Sprintf("about %.0f strangers failed or were turned back in %s, and %.0f usually fail",
 		site.Failures, safetext.Duration(site.Within), site.Usual)
 	if result != yes {
@@ -210,8 +179,8 @@ func (f *facts) readHabits() error {
 	if err := f.readLedger(); err != nil {
 		return err
 	}
-	if err := f.failure(SourceLedger, risk.DecodeHabits(&f.habits, f.book.Habits())); err != nil {
-		f.book.Fail(err)
+	if err := f.failure(SourceLedger, risk.DecodeHabits(&f.habits, f.tally.Pages.Of(f.attempt().Key(layout.Habits)))); err != nil {
+		f.view.err = err
 		return err
 	}
 	past, err := f.history()

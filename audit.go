@@ -5,7 +5,7 @@ import (
 	"errors"
 	"log/slog"
 
-	"github.com/adaptauth/adaptauth/internal/lockout"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 )
 
 // AuditLog returns an [Observer] that writes one record for each event, with
@@ -60,7 +60,8 @@ func appendRequestAttrs(attrs []slog.Attr, req *Request) []slog.Attr {
 	}
 	appendText("user_agent", req.UserAgent)
 	if req.Device != "" {
-		appendText("device", lockout.DeviceID(req.UserID, req.Device))
+		user := layout.UserOf(req.UserID)
+		appendText("device", user.Device(req.Device).ID())
 	}
 	appendText("application", req.Application)
 	appendText("method", string(req.Method))

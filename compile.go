@@ -16,7 +16,7 @@ import (
 
 	"github.com/adaptauth/adaptauth/internal/absent"
 	"github.com/adaptauth/adaptauth/internal/address"
-	"github.com/adaptauth/adaptauth/internal/lockout"
+	"github.com/adaptauth/adaptauth/internal/lockout/counts"
 	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/safetext"
@@ -30,10 +30,11 @@ type program struct {
 	internalIP netip.Addr
 	faults     []Problem // a program with any must not run
 
-	decisions  [policy.HardStop + 1]Decision // for each action, but for the rule and the URL
-	conditions []ConditionName
-	baselines  []*baseline
-	limits     lockout.Limits
+	decisions    [policy.HardStop + 1]Decision // for each action, but for the rule and the URL
+	conditions   []ConditionName
+	baselines    []*baseline
+	limits       counts.Limits
+	longestTrust time.Duration
 }
 
 // A compiler turns a [Policy] into a tree. It goes on after a fault, so that all are reported at once.
@@ -42,7 +43,6 @@ type compiler struct {
 	source *Policy
 	faults []Problem
 	rule   *policy.Rule // being compiled; a blank one for the policy's own settings
-	counts int          // so far
 }
 
 func compile(source Policy, scheme *naming.Scheme) *program {
@@ -71,8 +71,11 @@ func compile(source Policy, scheme *naming.Scheme) *program {
 		if b := baselineOf(leaf); b != nil {
 			p.baselines = append(p.baselines, b)
 		}
+		if trust, ok := leaf.(*policy.TrustedDevice); ok {
+			p.longestTrust = max(p.longestTrust, trust.Within)
+		}
 	}
-	p.limits, p.faults = limitsOf(&p.Policy), c.faults
+	p.limits, p.faults = counts.LimitsOf(&p.Policy), c.faults
 	if source.Disabled {
 		p.Policy, p.baselines = policy.Policy{Otherwise: policy.Verdict{Action: policy.Continue}}, nil
 		p.limits.Disable()

@@ -2,6 +2,8 @@ package adaptauth
 
 import (
 	"errors"
+	"slices"
+	"time"
 
 	"github.com/adaptauth/adaptauth/internal/policy"
 )
@@ -14,15 +16,33 @@ func decide(f *facts, p premise, trace policy.Trace) Decision {
 	if f.decidedOn |= result.Read; f.decidedOn&policy.NeedHabits != 0 {
 		d.LoginRisk = f.loginRisk
 	}
-	if len(f.program.limits.Counters) > 0 && !d.Allowed() {
+	if !d.Allowed() && f.view.isRead {
 		// Whoever is locked out is told when she can next be asked for a CAPTCHA.
 		p.CaptchaPassed = !d.Captcha
-		d.RetryAfter = f.book.RetryAfter(func() bool { return wouldAllow(f, p) })
+		d.RetryAfter = retryAfter(f, p)
 	}
 	return d
 }
 
-// wouldAllow asks what the policy would do under a premise, and by what the book supposes.
+// retryAfter returns how long it takes, if nothing more fails, until a login that
+// is turned away no longer is. It is zero if waiting does not help.
+func retryAfter(f *facts, p premise) time.Duration {
+	var waits []time.Duration
+	for _, count := range f.program.limits.Counters {
+		if reached, _ := f.hasReached(count, p.Counts); reached {
+			waits = appendNew(waits, f.tally.ReachedFor(count, f.poolFor(count), p.Counts))
+		}
+	}
+	slices.Sort(waits)
+	for _, wait := range waits {
+		if p.Counts.Later = wait; wait > 0 && wouldAllow(f, p) {
+			return wait
+		}
+	}
+	return 0
+}
+
+// wouldAllow asks what the policy would do under a premise.
 func wouldAllow(f *facts, p premise) bool {
 	return !f.program.Decide(f, f.req.Time, p, nil).Action.TurnsAway()
 }

@@ -11,12 +11,14 @@ import (
 	"go4.org/netipx"
 
 	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/attack"
 	"github.com/adaptauth/adaptauth/internal/country"
-	"github.com/adaptauth/adaptauth/internal/lockout"
+	"github.com/adaptauth/adaptauth/internal/lockout/counts"
 	"github.com/adaptauth/adaptauth/internal/memory"
 	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/risk"
+	"github.com/adaptauth/adaptauth/ledger"
 )
 
 // facts is what one call knows. Each fact is fetched when a condition first
@@ -30,16 +32,16 @@ type facts struct {
 	user      naming.User // the forms of req.UserID
 	wrappedIP netip.Addr  // the IPv6 address that req.IP came in, if it did
 
-	isStep       bool // the call is Try
-	wantsHistory bool // it is fetched with the ledger's first read, where that saves a round trip
+	isLive bool  // the request came without a time of its own
+	parts  parts // what is read from the ledger, once anything is
 
 	profileFact fact[Profile]
 	threatFact  fact[Threat]
 	historyFact fact[[]Access]
-	book        lockout.Book // see openBook
-	methodNeeds policy.Need  // see ledgerParts
-	loginRisk   LoginRisk    // once a rule has read it, be it only to ask "what if"
-	decidedOn   policy.Need  // what decisions have read, leaving out "what if"
+	view        view          // of the ledger
+	siteChange  attack.Change // that this call was the first to see
+	loginRisk   LoginRisk     // once a rule has read it, be it only to ask "what if"
+	decidedOn   policy.Need   // what decisions have read, leaving out "what if"
 	scratch
 
 	failures []*SourceError // all so far
@@ -47,12 +49,14 @@ type facts struct {
 
 // scratch is the memory that one call leaves to the next.
 type scratch struct {
-	places  []keyedFact[netip.Addr, Location]
-	others  []keyedFact[netip.Addr, Threat] // of addresses in the history
-	answers []keyedFact[*policy.Func, truth]
-	entries []Access // for the in-memory store to fill
-	reads   lockout.Scratch
-	habits  risk.Habits
+	places        []keyedFact[netip.Addr, Location]
+	others        []keyedFact[netip.Addr, Threat] // of addresses in the history
+	answers       []keyedFact[*policy.Func, truth]
+	entries       []Access     // for the in-memory store to fill
+	tally         counts.Tally // what has been read from the ledger
+	reads, writes []ledger.Op
+	siteMembers   []ledger.Member
+	habits        risk.Habits
 }
 
 type fact[T Profile | Threat | []Access] struct {
@@ -83,7 +87,8 @@ func (f *facts) release() {
 	clear(f.places)
 	clear(f.others)
 	clear(f.answers)
-	*f = facts{scratch: scratch{f.places[:0], f.others[:0], f.answers[:0], f.entries, f.reads, f.habits}}
+	f.places, f.others, f.answers, f.tally.Pages = f.places[:0], f.others[:0], f.answers[:0], nil
+	*f = facts{scratch: f.scratch}
 	factsPool.Put(f)
 }
 

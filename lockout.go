@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/adaptauth/adaptauth/internal/lockout"
+	"github.com/adaptauth/adaptauth/internal/lockout/counts"
 	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
@@ -47,12 +47,12 @@ type FailedUsers struct {
 
 func (t FailedUsers) compile(c *compiler, negated bool) *policy.Formula {
 	count := c.count(policy.FailedUsers, t.AtLeast, t.Within)
-	count.IPv4Prefix, count.IPv6Prefix = cmp.Or(t.IPv4Prefix, lockout.NarrowestIPv4), cmp.Or(t.IPv6Prefix, lockout.NarrowestIPv6)
-	if bits := count.IPv4Prefix; bits < lockout.WidestIPv4 || bits > lockout.NarrowestIPv4 {
-		c.faultf("the IPv4 prefix must be from %d to %d, not %d", lockout.WidestIPv4, lockout.NarrowestIPv4, bits)
+	count.IPv4Prefix, count.IPv6Prefix = cmp.Or(t.IPv4Prefix, counts.NarrowestIPv4), cmp.Or(t.IPv6Prefix, counts.NarrowestIPv6)
+	if bits := count.IPv4Prefix; bits < counts.WidestIPv4 || bits > counts.NarrowestIPv4 {
+		c.faultf("the IPv4 prefix must be from %d to %d, not %d", counts.WidestIPv4, counts.NarrowestIPv4, bits)
 	}
-	if bits := count.IPv6Prefix; bits < lockout.WidestIPv6 || bits > lockout.NarrowestIPv6 {
-		c.faultf("the IPv6 prefix must be from %d to %d, not %d", lockout.WidestIPv6, lockout.NarrowestIPv6, bits)
+	if bits := count.IPv6Prefix; bits < counts.WidestIPv6 || bits > counts.NarrowestIPv6 {
+		c.faultf("the IPv6 prefix must be from %d to %d, not %d", counts.WidestIPv6, counts.NarrowestIPv6, bits)
 	}
 	return c.leaf(count, negated)
 }
@@ -77,8 +77,7 @@ func (c *compiler) count(of policy.Subject, atLeast int, within time.Duration) *
 		c.faultf("the count must be from 1 to %d, not %d", mostCounted, atLeast)
 	}
 	c.checkWindow(within)
-	c.counts++
-	return &policy.Count{Of: of, AtLeast: atLeast, Within: within, Index: c.counts - 1}
+	return &policy.Count{Of: of, AtLeast: atLeast, Within: within}
 }
 
 func (c *compiler) checkWindow(within time.Duration) {

@@ -309,9 +309,10 @@ func TestGuessesCountWhileTheHistoryIsDown(t *testing.T) {
 	rule.OnError = HardStop
 	ev := mustNew(t, Config{Policy: policyOf(rule), History: fake.Failing{}, Ledger: newYieldingLedger(t)})
 	assert.Equal(t, 10, guess(t, ev, 20, always(login("ann", fake.Oslo, 0))))
-	fake.Run(t, Config{Policy: policyOf(spraying)}, []fake.Case{{
-		Earlier: []fake.Login{{From: fake.Oslo, Failed: 1, OtherUsers: 10}}, From: fake.Oslo, Down: []Source{SourceHistory}, Want: StatusTwoFactor,
-	}})
+	fake.Run(t, Config{Policy: policyOf(spraying)}, []fake.Case{
+		{Earlier: []fake.Login{{From: fake.Oslo, Failed: 1, OtherUsers: 10}}, From: fake.Oslo, Down: []Source{SourceHistory}, Want: StatusHardStop},
+		{Earlier: []fake.Login{{From: fake.Oslo, Failed: 1, OtherUsers: 8}}, From: fake.Oslo, Down: []Source{SourceHistory}, Want: StatusContinue},
+	})
 }
 
 func TestALockOutHoldsWhenAnotherSourceUsesUpTheDeadline(t *testing.T) {

@@ -8,7 +8,8 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/attack"
-	"github.com/adaptauth/adaptauth/internal/lockout"
+	"github.com/adaptauth/adaptauth/internal/lockout/counts"
+	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
 // An Observer is told of each decision, and of all that is recorded or erased,
@@ -77,8 +78,31 @@ func (e *Evaluator) reportDecision(f *facts, d Decision, isAttempt bool, start t
 	}
 }
 
+// startTimer reads the clock only if somebody is listening.
+func (e *Evaluator) startTimer() time.Time {
+	if e.observer == nil {
+		return time.Time{}
+	}
+	return time.Now()
+}
+
+// reportChange tells of a call that wrote to the stores, or failed to.
+func (e *Evaluator) reportChange(f *facts, kind EventKind, start time.Time, err error) {
+	if e.observer == nil {
+		return
+	}
+	event := Event{Kind: kind, Request: f.req, Duration: time.Since(start)}
+	if failure, ok := errors.AsType[*SourceError](err); ok {
+		event.Failures = []*SourceError{failure}
+	}
+	e.observer(f.ctx, event)
+	e.reportAttack(f)
+}
+
+// reportAttack tells of the start or the end of an attack, if this call was the first to see it.
 func (e *Evaluator) reportAttack(f *facts) {
-	if change := f.book.TakeChange(); change != attack.NoChange && e.observer != nil {
+	change := f.siteChange
+	if f.siteChange = attack.NoChange; change != attack.NoChange && e.observer != nil {
 		kind := EventAttackEnd
 		if change == attack.Started {
 			kind = EventAttackStart
@@ -87,21 +111,14 @@ func (e *Evaluator) reportAttack(f *facts) {
 	}
 }
 
-func (e *Evaluator) reportAftermath(f *facts, p premise, after *lockout.Aftermath) {
-	if e.observer == nil {
-		return
-	}
-	if after.Locked {
-		p.CaptchaPassed = true
-		refusal := decide(f, p, nil)
-		e.observer(f.ctx, Event{Kind: EventLock, Request: f.req, Decision: refusal})
-	}
-	// A block is of others at the address, so no decision on this request would show it.
+// reportBlock tells if one of the counts that a failure has filled blocks its address.
+// A block is of the others at the address, so no decision on this request would show it.
+func (e *Evaluator) reportBlock(f *facts, filled []*policy.Count) {
 	for _, r := range f.program.Rules {
-		for _, count := range after.Reached {
-			if r.BlocksBy(slices.Index(f.program.limits.Counters, count)) && r.RunsAt(f.req.Time) && r.CanFireFor(string(f.req.Method)) {
+		for _, count := range filled {
+			if count.Of == policy.FailedUsers && r.BlocksBy(count) && r.RunsAt(f.req.Time) && r.CanFireFor(string(f.req.Method)) {
 				refusal := f.program.decision(r.Then)
-				refusal.RetryAfter = f.book.ReachedFor(count)
+				refusal.RetryAfter = f.tally.ReachedFor(count, counts.Strangers, policy.Supposition{})
 				e.observer(f.ctx, Event{Kind: EventBlock, Request: f.req, Decision: refusal})
 				return
 			}

@@ -53,6 +53,7 @@ type Request struct {
 	Application string
 
 	// SecondFactor says that this step is, or that this login passed, a second factor.
+	// Such a step is a [MethodCode] unless it has a Method.
 	// [Evaluator.RecordAccess] then trusts its device; [Evaluator.Try] only with [Step.Remember].
 	SecondFactor bool
 
@@ -95,6 +96,7 @@ const (
 	FieldMethod      RequestField = "method"
 	FieldGuess       RequestField = "guess"
 	FieldFacts       RequestField = "facts"
+	FieldTicket      RequestField = "ticket"
 )
 
 func errNobody() error { return &RequestError{FieldUserID, "is empty, and a login needs one"} }
@@ -123,7 +125,8 @@ func (e *Evaluator) newFacts(ctx context.Context, s *setup, req Request, needsIP
 	if err != nil {
 		return nil, &RequestError{FieldUserID, err.Error()}
 	}
-	if req.Time.IsZero() {
+	isLive := req.Time.IsZero()
+	if isLive {
 		req.Time = e.now()
 	}
 	if err := req.check(needsIP); err != nil {
@@ -135,7 +138,7 @@ func (e *Evaluator) newFacts(ctx context.Context, s *setup, req Request, needsIP
 		}
 	}
 	f, _ := factsPool.Get().(*facts)
-	f.setup, f.ctx, f.req, f.user = s, ctx, req, user
+	f.setup, f.ctx, f.req, f.user, f.isLive = s, ctx, req, user, isLive
 	f.req.UserID = user.ID
 	f.req.UserAgent = strings.TrimSpace(safetext.Cut(req.UserAgent, maxUserAgent))
 	f.req.Device = token.Pick(req.UserID, strings.TrimSpace(req.Device))
@@ -148,6 +151,15 @@ func (e *Evaluator) newFacts(ctx context.Context, s *setup, req Request, needsIP
 		f.wrappedIP = given
 	}
 	return f, nil
+}
+
+// asStep returns the request as one step of a login. If a second factor that names no
+// method counted as a password, a right password would clear its failures.
+func (req Request) asStep() Request {
+	if req.SecondFactor && req.Method == "" {
+		req.Method = MethodCode
+	}
+	return req
 }
 
 // storedFacts is newFacts for a call that is about what is stored for a user, and not about a login.

@@ -9,12 +9,12 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/absent"
+	"github.com/adaptauth/adaptauth/internal/attack"
 	"github.com/adaptauth/adaptauth/internal/history"
-	"github.com/adaptauth/adaptauth/internal/lockout"
+	"github.com/adaptauth/adaptauth/internal/lockout/shield"
 	"github.com/adaptauth/adaptauth/internal/memory"
 	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/policy"
-	"github.com/adaptauth/adaptauth/internal/rehearsal"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/internal/useragent"
 	"github.com/adaptauth/adaptauth/ledger"
@@ -38,9 +38,10 @@ type setup struct {
 	// must not have every login refused, while the program still sends it.
 	onceDeclared map[FactName]bool
 
-	ledger    Ledger // nil if there is none
-	keeper    *lockout.Keeper
-	stage     rehearsal.Stage      // nil but in a replay
+	ledger    Ledger         // nil if there is none
+	shield    *shield.Shield // nil for a ledger that never fails
+	waiters   *shield.Waiters
+	watch     *attack.Watch
 	joint     ledger.Joint[Access] // nil unless one round trip can reach both the history and the ledger
 	retention time.Duration
 	agents    *useragent.Cache
@@ -99,12 +100,10 @@ func newSetup(cfg Config) (*setup, error) {
 	case *memory.Store[Access]:
 		s.memoryLedger = l.Ledger
 	}
-	_, isImmediate := s.ledger.(lockout.Immediate)
-	s.keeper = lockout.NewKeeper(isImmediate || s.memoryLedger != nil || s.ledger == nil)
-	s.stage, _ = s.ledger.(rehearsal.Stage)
-	if s.stage != nil {
-		s.keeper.IgnoreRealClock()
+	if _, isImmediate := s.ledger.(ledger.Immediate); s.ledger != nil && s.memoryLedger == nil && !isImmediate {
+		s.shield = shield.New(s.ledger)
 	}
+	s.waiters, s.watch = new(shield.Waiters), new(attack.Watch)
 	if both, ok := s.store.(ledger.Joint[Access]); ok && both.Joins(s.store, s.ledger) {
 		s.joint = both
 	}

@@ -2,16 +2,8 @@ package adaptauth
 
 import (
 	"context"
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
-	"fmt"
-	"strings"
 	"time"
-
-	"github.com/adaptauth/adaptauth/internal/lockout"
-	"github.com/adaptauth/adaptauth/internal/token"
 )
 
 // stepTimeout bounds a step's decision, and again the recording of its outcome.
@@ -62,6 +54,9 @@ const (
 	StepNeedsSecondFactor StepOutcome = "second_factor_needed" // it said yes, and that is not enough
 	StepNeedsCaptcha      StepOutcome = "captcha_needed"       // nothing was checked
 	StepRefused           StepOutcome = "refused"              // nothing was checked
+
+	// StepCheck comes only from [Evaluator.Start], and says that the check may now be made.
+	StepCheck StepOutcome = "check"
 )
 
 // A Result is what [Evaluator.Try] did.
@@ -105,189 +100,63 @@ func (e *Evaluator) Try(ctx context.Context, req Request, step Step) (Result, er
 	if (step.Check == nil) != step.Send {
 		return Result{}, errors.New("adaptauth: a step needs either a Check or Send, and not both")
 	}
-	if step.Send && req.Method.isPassword() {
-		return Result{}, &RequestError{FieldMethod, `must name what is sent, such as "sms", or no rule can limit it`}
-	}
-	if req.SecondFactor && req.Method == "" && step.Password == "" {
-		req.Method = MethodCode // as a password's, its failures would be cleared by a right password
-	}
-	if err := ctx.Err(); err != nil {
-		return Result{}, err
-	}
-	t := trial{e: e, step: &step, userID: req.UserID, result: Result{Token: strings.TrimSpace(req.Device)}}
-	if len(req.Device) <= maxDevice {
-		t.jar = token.Parse(t.result.Token)
-	}
-	if len(t.jar) > 0 {
-		req.Device = t.jar.Of(req.UserID)
-	}
-	f, err := e.newFacts(ctx, e.current.Load(), req, true)
+	t, err := e.newStep(ctx, req, &step)
 	if err != nil {
-		return Result{Token: t.result.Token}, err
+		return t.result, err
 	}
-	defer f.release()
-	t.f, f.isStep = f, true
-	if step.Password != "" && f.req.Method.isPassword() {
-		f.req.Guess = e.guessOf(f.req.UserID, step.Password)
+	defer t.close(ctx)
+	if err := t.start(ctx, &step); err != nil || t.result.Outcome != StepCheck {
+		return t.result, err
 	}
-	err = t.run(ctx, req.Time.IsZero())
+	answer := Answer{NeedsSecondFactor: step.NeedsSecondFactor, Remember: step.Remember, NoToken: step.NoToken}
+	answer.Right, answer.Err = step.Check(ctx)
+	err = t.finish(ctx, &answer)
 	return t.result, err
 }
 
-// guessOf keeps 16 bits, so that even with the key it confirms no password.
-func (e *Evaluator) guessOf(userID, password string) string {
-	mac := hmac.New(sha256.New, e.guessKey)
-	mac.Write([]byte(userID + "\x00"))
-	mac.Write([]byte(password))
-	return "h" + hex.EncodeToString(mac.Sum(nil)[:2])
-}
-
-// A trial is one call to Try.
-type trial struct {
-	e      *Evaluator
-	f      *facts
-	step   *Step
-	userID string // as it was spelled
-	jar    token.Jar
-	result Result
-}
-
-func (t *trial) run(ctx context.Context, isLive bool) error {
-	// Whatever else happens, a panic included, the place is given back.
-	defer func() {
-		if t.f.book.HoldsPlace() {
-			t.afterwards(ctx, func() { _ = t.f.book.Release() }) // if that fails, the process tries again later
-		}
-		t.e.reportAttack(t.f)
-	}()
-	if err := t.admit(ctx, isLive); err != nil {
-		return err
-	}
-	switch d := t.result.Decision; {
-	case d.NeedsCaptcha():
-		t.result.Outcome = StepNeedsCaptcha
-	case !d.Allowed():
-		t.result.Outcome = StepRefused
-	case t.step.Send:
-		t.result.Outcome = StepPassed
-	default:
-		return t.check(ctx)
-	}
-	return nil
-}
-
-// admit decides, and decides again if a CAPTCHA that is needed has been solved.
-func (t *trial) admit(ctx context.Context, isLive bool) (err error) {
-	terms := lockout.Terms{HoldFor: lockout.HoldLong, Patience: patienceOf(isLive)}
-	if t.step.Send {
-		terms.HoldFor = 0
-	}
-	start := t.e.startTimer()
-	decide := func() Decision {
-		bounded, cancel := context.WithTimeout(ctx, stepTimeout)
-		defer cancel()
-		t.f.ctx = bounded
-		return admit(t.f, terms)
-	}
-	d := decide()
-	if d.NeedsCaptcha() && t.step.Captcha != nil {
-		solved, captchaErr := t.step.Captcha(ctx)
-		if captchaErr != nil {
-			err = fmt.Errorf("adaptauth: a CAPTCHA could not be verified: %w", captchaErr)
-		} else if solved {
-			t.f.req.CaptchaPassed = true
-			d = decide()
-		}
-	}
-	if errors.Is(ctx.Err(), context.Canceled) {
-		return ctx.Err()
-	}
-	t.result.Decision, t.f.ctx = d, ctx
-	t.e.reportDecision(t.f, d, true, start)
-	return err
-}
-
-func (t *trial) check(ctx context.Context) error {
-	right, err := t.step.Check(ctx)
-	// A client that hangs up can make a check fail after it has compared.
-	if err == nil && !right || err != nil && errors.Is(ctx.Err(), context.Canceled) {
-		t.afterwards(ctx, func() { t.result.Locked, t.result.Unrecorded = t.e.recordFailure(t.f, premise{Attempt: true}) })
-		if err == nil {
-			t.result.Outcome = StepWrong
-		}
-		return err
-	}
+// Start is the first half of [Evaluator.Try], for a framework whose hooks run before
+// and after its own check. Of the step, it reads Password, Captcha, Confirm and Send.
+//
+// If the outcome is [StepCheck], make the check and give its answer to [Evaluator.Finish]
+// with the ticket, on any replica, within 5 minutes. Any other outcome ends the step.
+// The errors are those of Try.
+func (e *Evaluator) Start(ctx context.Context, req Request, step Step) (Result, Ticket, error) {
+	t, err := e.newStep(ctx, req, &step)
 	if err != nil {
-		return err
+		return t.result, "", err
 	}
-	needed, err := t.needsSecondFactor(ctx)
-	switch {
-	case err != nil:
-		return err
-	case needed:
-		t.result.Outcome = StepNeedsSecondFactor
-		return nil
-	case t.step.Confirm:
-		t.afterwards(ctx, func() { t.result.Unrecorded = recordConfirmation(t.f) })
-	case t.f.req.UserID == "":
-		return errNobody()
-	default:
-		t.afterwards(ctx, t.logIn)
+	defer t.close(ctx)
+	if err := t.start(ctx, &step); err != nil || t.result.Outcome != StepCheck {
+		return t.result, "", err
 	}
-	t.result.Outcome = StepPassed
-	return nil
+	ticket := t.handOver()
+	return t.result, ticket, nil
 }
 
-func (t *trial) needsSecondFactor(ctx context.Context) (bool, error) {
-	switch {
-	case t.f.req.SecondFactor:
-		return false, nil
-	case t.step.NeedsSecondFactor != nil:
-		return t.step.NeedsSecondFactor(ctx, t.result.Decision)
-	}
-	return t.result.Decision.NeedsSecondFactor(), nil
+// An Answer is what came of the check between [Evaluator.Start] and [Evaluator.Finish].
+// The zero value is a wrong answer.
+type Answer struct {
+	Right bool
+
+	// Err says that the check could not be made. That is not counted against the
+	// user, unless the client has hung up. Finish returns it.
+	Err error
+
+	// These are as in a [Step].
+	NeedsSecondFactor func(ctx context.Context, d Decision) (bool, error)
+	Remember, NoToken bool
 }
 
-// afterwards runs a write that outlives the request, so that hanging up takes no guess off the count.
-func (t *trial) afterwards(ctx context.Context, write func()) {
-	bounded, cancel := context.WithTimeout(context.WithoutCancel(ctx), stepTimeout)
-	defer cancel()
-	t.f.ctx = bounded
-	write()
-}
-
-// logIn records the whole login. The user has passed all that was asked, so a store
-// that fails does not fail it: the client keeps its token, and the login names no device.
-func (t *trial) logIn() {
-	f, book := t.f, t.f.openBook()
-	success := successOf(f)
-	success.Trust = success.Trust && t.step.Remember && !t.step.NoToken
-	if f.ledger != nil {
-		_ = book.ReadForSuccess() // recordLogin reports it
+// Finish is the second half of [Evaluator.Try]: it records what came of the check.
+// Finishing a ticket twice with the same answer counts once, so it is safe to try again.
+// The errors are those of Try. A ticket that is damaged or has expired is a
+// [*RequestError], and changes nothing.
+func (e *Evaluator) Finish(ctx context.Context, ticket Ticket, answer Answer) (Result, error) {
+	t, err := e.takeOver(ctx, ticket)
+	if err != nil {
+		return Result{}, err
 	}
-	kept := f.req.Device
-	// Somebody else may hold the token that came, so what is gained now goes to a new one.
-	if !book.KnowsDevice() || success.Trust {
-		success.Adoption = lockout.ReplaceToken
-		if !t.step.NoToken {
-			success.NewToken = token.New(t.userID)
-		}
-		kept = success.NewToken
-	}
-	t.result.Login = show(f, book.Describe(success))
-	if t.step.NoToken && f.req.Device == "" {
-		t.result.Login.KnownDevice = book.ResemblesDevice(success.Browser, success.System)
-	}
-	var hasDevice bool
-	t.result.Unrecorded = t.e.change(f, EventAccess, func(f *facts) (err error) {
-		hasDevice, err = recordLogin(f, success)
-		f.req.Device = kept
-		return err
-	})
-	switch {
-	case !hasDevice || kept == "":
-		t.result.Login.Device = ""
-	case len(t.jar) > 0 || success.NewToken != "":
-		t.result.Token = t.jar.With(t.userID, kept).String()
-	}
+	defer t.close(ctx)
+	err = t.finish(ctx, &answer)
+	return t.result, err
 }

@@ -68,7 +68,7 @@ func TestMethodsFactsAndAttacks(t *testing.T) {
 		},
 
 		{From: fake.Oslo, UnderAttack: true, Down: ledger, Want: up},
-		{From: fake.Oslo, UnderAttack: true, Down: history, Want: up, WantRule: "attack"},
+		{From: fake.Oslo, UnderAttack: true, Down: history, WantCaptcha: true, WantRule: "attack"},
 		{From: fake.Oslo, Method: "link", Earlier: after(laptop), Down: history, Want: up, WantRule: "dormant"},
 		{
 			Name: "a process counts by itself while the ledger is down", From: fake.Oslo, Method: "sms", Down: ledger,

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth"
-	"github.com/adaptauth/adaptauth/internal/lockout"
 )
 
 const (
@@ -103,18 +102,21 @@ func (h *handler) recordAccess(c *call) reply {
 
 // recordFailure counts a repeat too: two wrong guesses in one second are identical, signature and all.
 func (h *handler) recordFailure(c *call) reply {
-	l, err := parseOutcome(c.body)
+	l, err := parseAttemptsEnd(c.body)
 	if fault := cmp.Or(err, l.oddKey); fault != nil {
 		return failure.refused(fault)
 	}
-	ctx, locked := lockout.WithNotice(c.Context())
-	answer := h.record(ctx, failure, l, h.evaluator.RecordFailure)
-	answer.Locked = *locked // even if it was not saved, since this process then counts by itself
+	var locked bool
+	answer := h.record(c.Context(), failure, l, func(ctx context.Context, req adaptauth.Request) (err error) {
+		locked, err = h.evaluator.CountFailure(ctx, req)
+		return err
+	})
+	answer.Locked = locked // even if it was not saved, since this process then counts by itself
 	return answer
 }
 
 func (h *handler) release(c *call) reply {
-	l, err := parseOutcome(c.body)
+	l, err := parseAttemptsEnd(c.body)
 	if fault := cmp.Or(err, l.oddKey); fault != nil {
 		return release.refused(fault)
 	}

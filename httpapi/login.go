@@ -50,7 +50,7 @@ func (l *login) readSend(details object) error {
 	return err
 }
 
-// parseOutcome reads the body of an access, a failure or a release.
+// parseOutcome reads the body of an access.
 func parseOutcome(body []byte) (login, error) {
 	top, err := parseBody(body)
 	if err != nil {
@@ -62,6 +62,16 @@ func parseOutcome(body []byte) (login, error) {
 	parameters, _ := top.object("parameters") // the protocol has none here, so it may be anything
 	l.oddKey = cmp.Or(l.oddKey, oddKey, misplaced(parameters, top, "beside user_id", clientKeys("second_factor")))
 	l.oddStepKey = cmp.Or(l.oddStepKey, misplaced(parameters, top, "beside user_id", stepKeys()))
+	return l, err
+}
+
+// parseAttemptsEnd reads the body of a failure or a release. The attempt began with a body
+// that has no second_factor, so without a method it was a password, and it must end as one.
+func parseAttemptsEnd(body []byte) (login, error) {
+	l, err := parseOutcome(body)
+	if l.SecondFactor && l.Method == "" {
+		l.Method = adaptauth.MethodPassword
+	}
 	return l, err
 }
 

@@ -23,7 +23,7 @@ func (g *Guard) readCookie(r *http.Request) string {
 	}
 	for _, name := range names {
 		if cookie, err := r.Cookie(name); err == nil {
-			return token.Parse(cookie.Value).String()
+			return token.Clean(cookie.Value)
 		}
 	}
 	return ""

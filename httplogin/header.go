@@ -13,7 +13,7 @@ func (g *Guard) readToken(r *http.Request) string {
 	if g.cfg.Header == "" {
 		return g.readCookie(r)
 	}
-	return token.Parse(r.Header.Get(g.cfg.Header)).String()
+	return token.Clean(r.Header.Get(g.cfg.Header))
 }
 
 func (g *Guard) writeToken(w http.ResponseWriter, r *http.Request, value string) {

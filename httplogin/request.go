@@ -24,7 +24,7 @@ func (g *Guard) Request(r *http.Request, userID string) (adaptauth.Request, erro
 	if _, err := g.cfg.Evaluator.Identify(userID); err != nil {
 		return adaptauth.Request{}, err
 	}
-	req.Device = token.Parse(req.Device).Of(userID)
+	req.Device = token.Own(userID, req.Device)
 	return req, nil
 }
 

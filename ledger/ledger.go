@@ -34,6 +34,11 @@ type Ledger interface {
 	Apply(ctx context.Context, now time.Time, ops []Op) error
 }
 
+// Immediate is an optional interface for a [Ledger] that never fails and never waits,
+// as one in the process's own memory does. An Evaluator then keeps no second count for
+// outages, and does not limit the calls that it makes.
+type Immediate interface{ Immediate() }
+
 // A Key names a set of members. It is a digest, never a user's text.
 type Key [16]byte
 

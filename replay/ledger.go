@@ -81,8 +81,5 @@ func (l *scratchLedger) clear() {
 	l.adds = 0
 }
 
-// OneAtATime makes it a rehearsal.Stage.
-func (l *scratchLedger) OneAtATime() {}
-
 // Immediate spares it the standby count, which only a ledger that can fail needs.
 func (l *scratchLedger) Immediate() {}

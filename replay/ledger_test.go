@@ -116,6 +116,7 @@ func oneByOne(t *testing.T, cfg adaptauth.Config, policy adaptauth.Policy) func(
 	require.NoError(t, err)
 	return func(l replay.Login) adaptauth.Explanation {
 		req := adaptauth.Request{UserID: l.UserID, IP: l.IP, Time: l.Time, UserAgent: l.UserAgent, Device: l.Device}
+		req.SecondFactor = l.SecondFactor && !l.Succeeded // a wrong code
 		x, err := ev.Explain(t.Context(), req)
 		require.NoError(t, err)
 		if l.Succeeded {

@@ -61,6 +61,9 @@ func (l *Login) request() adaptauth.Request {
 		UserID: l.UserID, IP: l.IP, Time: l.Time,
 		UserAgent: l.UserAgent, Device: l.Device, Application: l.Application,
 		Method: l.Method, Guess: l.Guess, CaptchaPassed: l.CaptchaPassed,
+		// A failure with a second factor is a wrong code. A success that names no method is a
+		// whole login, which the policy sees at its password.
+		SecondFactor: l.SecondFactor && (!l.Succeeded || l.Method != ""),
 	}
 }
 
@@ -114,6 +117,8 @@ func (t *trial) record(ctx context.Context, login *Login, decision *adaptauth.De
 		req.Device = "" // with one, the ledger is written to
 	}
 	switch {
+	case login.Interim && t.countsAttempts:
+		return t.evaluator.Release(ctx, req)
 	case login.Interim:
 	case login.Succeeded:
 		req.SecondFactor = login.SecondFactor

@@ -126,32 +126,33 @@ const (
 type Merge struct {
 	Ops []ledger.Op
 
-	now    time.Time
-	change Change
-	marker string // the member that tells of the change
-	alarm  alarm  // after the change
+	now, wall time.Time
+	change    Change
+	marker    string // the member that tells of the change
+	alarm     alarm  // after the change
 }
 
-// Read returns a merge that writes nothing, if one is due.
-func (w *Watch) Read(now time.Time) Merge {
+// Read returns a merge that writes nothing, if one is due. It takes the request's time and
+// the real time, which is zero if the request has brought a time of its own.
+func (w *Watch) Read(now, wall time.Time) Merge {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.withRead(Merge{now: now})
+	return w.withRead(Merge{now: now, wall: wall})
 }
 
 func (w *Watch) withRead(m Merge) Merge {
-	if len(m.Ops) > 0 || !w.isRead || w.reads.isDue(m.now) {
-		w.reads.tick(m.now)
+	if len(m.Ops) > 0 || !w.isRead || w.reads.isDue(&m) {
+		w.reads.tick(&m)
 		m.Ops = append(m.Ops, ledger.Op{Kind: ledger.Read, Key: Key})
 	}
 	return m
 }
 
 // Write returns a merge that also shares what this process knows, if one is due.
-func (w *Watch) Write(now time.Time) Merge {
+func (w *Watch) Write(now, wall time.Time) Merge {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	m := Merge{now: now}
+	m := Merge{now: now, wall: wall}
 	if !w.isRead {
 		return w.withRead(w.withSums(m))
 	}
@@ -183,11 +184,11 @@ func (w *Watch) Write(now time.Time) Merge {
 }
 
 func (w *Watch) withSums(m Merge) Merge {
-	if !w.unsent || len(m.Ops) == 0 && !w.writes.isDue(m.now) {
+	if !w.unsent || len(m.Ops) == 0 && !w.writes.isDue(&m) {
 		return m
 	}
 	w.allowForWrongClock(m.now)
-	w.writes.tick(m.now)
+	w.writes.tick(&m)
 	w.own, w.unsent = w.own.fadedTo(m.now), false
 	m.Ops = append(m.Ops, addSums(w.replica, &w.own, w.shared.calmSince, w.own.at))
 	return m
@@ -230,19 +231,12 @@ func (w *Watch) adopt(p picture) {
 	w.shared, w.isRead = p, true
 }
 
-// A ticker is due by the requests' clock, which a replay speeds up, or by the
-// real one, which goes on when a test's stands still.
-type ticker struct {
-	request, real time.Time
-	ignoresReal   bool
+// A ticker is due by the requests' clock, which a replay speeds up, or by the real one,
+// which goes on when a test's stands still. A replay has no real time, so a pause changes nothing in it.
+type ticker struct{ request, wall time.Time }
+
+func (t *ticker) isDue(m *Merge) bool {
+	return m.now.Sub(t.request).Abs() >= mergeEvery || m.wall.Sub(t.wall) >= mergeEvery
 }
 
-// IgnoreRealClock makes merges depend on the requests' times alone, so that a pause
-// changes nothing in a replay. Call it before the Watch is used.
-func (w *Watch) IgnoreRealClock() { w.reads.ignoresReal, w.writes.ignoresReal = true, true }
-
-func (t *ticker) isDue(now time.Time) bool {
-	return now.Sub(t.request).Abs() >= mergeEvery || !t.ignoresReal && time.Since(t.real) >= mergeEvery
-}
-
-func (t *ticker) tick(now time.Time) { t.request, t.real = now, time.Now() }
+func (t *ticker) tick(m *Merge) { t.request, t.wall = m.now, m.wall }

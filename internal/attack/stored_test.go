@@ -101,7 +101,7 @@ func FuzzStored(f *testing.F) {
 		var w Watch
 		for _, now := range []time.Time{noon, noon.Add(2 * time.Hour), noon.Add(2*time.Hour + time.Second), noon.Add(9 * day)} {
 			w.Note(now, Failed, Digest{1}, Digest{2}, false)
-			m := w.Write(now)
+			m := w.Write(now, time.Time{})
 			for _, op := range m.Ops[:len(m.Ops)-1] {
 				require.True(t, op.Member.Expires.After(now))
 			}

@@ -1,8 +1,7 @@
 package lockout_test
 
 import (
-	"fmt"
-	"net/netip"
+	"errors"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -12,8 +11,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/adaptauth/adaptauth/internal/lockout"
-	"github.com/adaptauth/adaptauth/internal/shield"
+	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/lockout/shield"
 )
 
 // slowSite runs a test on a clock of its own, with a ledger that takes 20 ms for a call.
@@ -25,20 +24,16 @@ func slowSite(t *testing.T, test func(t *testing.T, s *site)) {
 	})
 }
 
-func invented(n int) lockout.Attempt {
-	return lockout.Attempt{UserID: fmt.Sprint("invented ", n), IP: netip.AddrFrom4([4]byte{20, byte(n >> 8), byte(n), 1})}
-}
-
 func TestOneNameOrAddressGetsFewCallsAtATime(t *testing.T) {
-	for most, attemptNumber := range map[int]func(n int) lockout.Attempt{
-		2: func(n int) lockout.Attempt { return ann(invented(n).IP, "") },
-		8: func(n int) lockout.Attempt { return lockout.Attempt{UserID: invented(n).UserID, IP: elsewhere} },
+	for most, attemptNumber := range map[int]func(n int) adaptauth.Request{
+		2: func(n int) adaptauth.Request { return ann(invented(n).IP, "") },
+		8: func(n int) adaptauth.Request { return adaptauth.Request{UserID: invented(n).UserID, IP: elsewhere} },
 	} {
 		slowSite(t, func(t *testing.T, s *site) {
 			var running sync.WaitGroup
 			r := s.replica()
 			for n := range 60 {
-				running.Go(func() { assert.NoError(t, r.begin(attemptNumber(n)).Err()) })
+				running.Go(func() { assert.NoError(t, r.causeOf(attemptNumber(n))) })
 			}
 			running.Wait()
 			assert.Equal(t, most, s.mostAtOnce)
@@ -47,7 +42,7 @@ func TestOneNameOrAddressGetsFewCallsAtATime(t *testing.T) {
 }
 
 // flood sends 500 invented names a second, and calls during once that is well under way.
-func (r replica) flood(attempt func(lockout.Attempt), during func()) {
+func (r replica) flood(attempt func(adaptauth.Request), during func()) {
 	var (
 		running sync.WaitGroup
 		isOver  atomic.Bool
@@ -64,54 +59,60 @@ func (r replica) flood(attempt func(lockout.Attempt), during func()) {
 	during()
 }
 
+// causeOf begins an attempt, and returns why it was decided without the store, if it was.
+func (r replica) causeOf(req adaptauth.Request) error {
+	d, err := r.Begin(r.t.Context(), req)
+	return errors.Join(err, d.Cause)
+}
+
 // withoutTheStore repeats an attempt until the flood leaves it no room, since some find one.
-func (r replica) withoutTheStore(about lockout.Attempt) (a *attempt) {
+// It returns the attempt once an answer has ended it.
+func (r replica) withoutTheStore(about adaptauth.Request, answer adaptauth.Answer) (a *attempt) {
 	for range 20 {
-		if a = r.begin(about); a.Err() != nil {
-			break
+		if a = r.begin(about); a.isAllowed {
+			a.end(answer)
 		}
-		if a.isAllowed() {
-			require.NoError(r.t, a.Release())
+		if a.failure != nil {
+			break
 		}
 		time.Sleep(time.Second)
 	}
-	require.ErrorIs(r.t, a.Err(), shield.ErrFlood)
+	require.ErrorIs(r.t, a.failure, shield.ErrFlood)
 	return a
 }
 
 func TestAFloodLeavesTheStoreToTheUsersOwnDevicesAndNetworks(t *testing.T) {
 	slowSite(t, func(t *testing.T, s *site) {
-		bob := lockout.Attempt{UserID: "bob", IP: home, Device: "phone"}
+		bob := adaptauth.Request{UserID: "bob", IP: home, Device: "phone"}
 		require.True(t, s.replica().logIn(ann(home, "laptop")))
 		s.replica().guess(10, ann(elsewhere, ""))
 		r := s.replica()
 		require.True(t, r.logIn(bob))
-		r.flood(func(about lockout.Attempt) { r.guess(1, about) }, func() {
+		r.flood(func(about adaptauth.Request) { r.guess(1, about) }, func() {
 			start := time.Now()
-			assert.NoError(t, r.begin(bob).Err())
+			assert.NoError(t, r.causeOf(bob))
 			assert.Equal(t, 2*s.delay, time.Since(start), "a device that this process knows waits for nobody")
-			assert.NoError(t, r.begin(ann(elsewhere, "laptop")).Err(), "one that it has to look up")
-			assert.NoError(t, r.begin(ann(home.Next(), "")).Err(), "her network")
+			assert.NoError(t, r.causeOf(ann(elsewhere, "laptop")), "one that it has to look up")
+			assert.NoError(t, r.causeOf(ann(home.Next(), "")), "her network")
 			for _, token := range []string{"", "forged"} {
-				assert.False(t, r.withoutTheStore(ann(elsewhere, token)).isAllowed(), "what the ledger has counted holds")
+				assert.False(t, r.withoutTheStore(ann(elsewhere, token), adaptauth.Answer{}).isAllowed, "what the ledger has counted holds")
 			}
 
-			for _, end := range []func(*attempt){func(a *attempt) { a.fail() }, func(a *attempt) { _ = a.Release() }} {
-				stranger := r.withoutTheStore(lockout.Attempt{UserID: "cat", IP: elsewhere})
-				assert.True(t, stranger.isAllowed())
-				end(stranger)
+			for _, answer := range []adaptauth.Answer{{}, {Err: errDown}} {
+				stranger := r.withoutTheStore(adaptauth.Request{UserID: "cat", IP: elsewhere}, answer)
+				assert.True(t, stranger.isAllowed)
 				assert.False(t, stranger.wasAsked)
 			}
 		})
 		time.Sleep(4 * time.Second)
-		assert.NoError(t, r.begin(invented(-1)).Err(), "the flood is over")
+		assert.NoError(t, r.causeOf(invented(-1)), "the flood is over")
 	})
 }
 
 func TestAttemptsThatAreNotWrongAreNoFlood(t *testing.T) {
 	slowSite(t, func(t *testing.T, s *site) {
 		r := s.replica()
-		r.flood(func(about lockout.Attempt) { assert.NoError(t, r.begin(about).Release()) }, func() {})
+		r.flood(func(about adaptauth.Request) { assert.NoError(t, r.begin(about).release().Decision.Cause) }, func() {})
 		assert.Greater(t, s.mostAtOnce, 20)
 	})
 }
@@ -133,13 +134,14 @@ func TestOfParallelFailuresWithOneGuessOnlyTheFirstLocks(t *testing.T) {
 	s := newSite(t, guessing)
 	r, repeated := s.replica(), ann(elsewhere, "")
 	repeated.Guess = "the same"
-	r.guess(9, ann(elsewhere, ""))
-	first, second := r.open(repeated), s.replica().open(repeated)
-	require.NoError(t, first.Read(allParts))
-	require.NoError(t, second.Read(allParts))
+	r.guess(8, ann(elsewhere, ""))
+	first, second := r.begin(repeated), s.replica().begin(repeated)
+	require.NoError(t, r.RecordFailure(t.Context(), ann(invented(1).IP, "")))
 	assert.True(t, first.fail().Locked)
 	assert.False(t, second.fail().Locked)
-	assert.False(t, r.open(repeated).fail().Locked, "nor does a later one")
+	locked, err := r.CountFailure(t.Context(), repeated)
+	require.NoError(t, err)
+	assert.False(t, locked, "nor does a later one")
 }
 
 func TestAPlaceThatWasFreedInAnOutageTakesNoRoom(t *testing.T) {
@@ -151,7 +153,7 @@ func TestAPlaceThatWasFreedInAnOutageTakesNoRoom(t *testing.T) {
 	}
 	s.set(isDown)
 	for _, a := range held {
-		require.Error(t, a.Release())
+		a.release()
 	}
 	s.set(works)
 	assert.Equal(t, 10, r.guess(100, ann(elsewhere, "")))
@@ -160,7 +162,7 @@ func TestAPlaceThatWasFreedInAnOutageTakesNoRoom(t *testing.T) {
 func TestFailuresThatNobodyBeganAreAFloodToo(t *testing.T) {
 	slowSite(t, func(t *testing.T, s *site) {
 		r := s.replica()
-		r.flood(func(about lockout.Attempt) { r.open(about).fail() }, func() {
+		r.flood(func(about adaptauth.Request) { _ = r.RecordFailure(t.Context(), about) }, func() {
 			s.mu.Lock()
 			defer s.mu.Unlock()
 			assert.Less(t, s.calls, 900, "1,500 failures would make 3,000")
@@ -171,16 +173,18 @@ func TestFailuresThatNobodyBeganAreAFloodToo(t *testing.T) {
 func TestALedgerThatHasJustFailedIsNotWaitedForAgain(t *testing.T) {
 	s := newSite(t, guessing)
 	s.set(isDown)
-	require.True(t, s.replica().begin(ann(home, "")).isAllowed())
+	require.True(t, s.replica().begin(ann(home, "")).isAllowed)
 	assert.Equal(t, 1, s.calls)
 }
 
 func TestAPlaceThatWasHeldInAnOutageIsNotOwed(t *testing.T) {
-	s := newSite(t, guessing)
-	r := s.replica()
-	s.set(isDown)
-	require.True(t, r.begin(ann(elsewhere, "")).isAllowed())
-	s.set(works)
-	r.guess(1, ann(elsewhere, ""))
-	assert.Equal(t, 9, s.replica().guess(100, ann(elsewhere, "")))
+	synctest.Test(t, func(t *testing.T) {
+		s := newSite(t, guessing)
+		r := s.replica()
+		s.set(isDown)
+		require.True(t, r.begin(ann(elsewhere, "")).isAllowed)
+		s.set(works)
+		r.guess(1, ann(elsewhere, ""))
+		assert.Equal(t, 9, s.replica().guess(100, ann(elsewhere, "")))
+	})
 }

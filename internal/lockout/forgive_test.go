@@ -4,12 +4,13 @@ import (
 	"fmt"
 	"net/netip"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/adaptauth/adaptauth/internal/lockout"
+	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 	"github.com/adaptauth/adaptauth/ledger"
 )
@@ -18,7 +19,7 @@ func usualSite(t *testing.T) replica {
 	return newSite(t, guessing, failures(100, 30*day), failedUsers(10)).replica()
 }
 
-func named(user string) lockout.Attempt { return lockout.Attempt{UserID: user, IP: home} }
+func named(user string) adaptauth.Request { return adaptauth.Request{UserID: user, IP: home} }
 
 func TestTheOwnersLoginsDoNotClearANeighboursGuesses(t *testing.T) {
 	for device, want := range map[string]int{"laptop": 100, "": 200} {
@@ -60,19 +61,13 @@ func TestALoginForgivesOnlyWhatItProves(t *testing.T) {
 	r.guess(9, code)
 	require.True(t, r.logIn(ann(home, "")))
 	require.True(t, r.logIn(ann(home, "")))
-	assert.Len(t, activityOf(r).Failures, 9, "a thief with the password cannot clear his wrong codes")
+	assert.Len(t, r.activity().Failures, 9, "a thief with the password cannot clear his wrong codes")
 
 	r.guess(3, ann(home, ""))
 	mail := ann(home, "")
-	mail.Method = "mail"
-	r.begin(mail).succeed(lockout.Success{SecondFactor: true})
-	assert.Empty(t, activityOf(r).Failures)
-}
-
-func activityOf(r replica) lockout.Activity {
-	a, err := r.open(ann(home, "")).Activity()
-	require.NoError(r.t, err)
-	return a
+	mail.Method, mail.SecondFactor = "mail", true
+	r.begin(mail).succeed()
+	assert.Empty(t, r.activity().Failures)
 }
 
 func TestARepeatedGuessCountsOnce(t *testing.T) {
@@ -117,7 +112,7 @@ func TestASprayersOwnAccountsGainHimLittle(t *testing.T) {
 		r, checked := usualSite(t), 0
 		for n := range 200 {
 			checked += r.guess(1, named(fmt.Sprint("user", n)))
-			r.open(named(own(n))).succeed(lockout.Success{})
+			r.record(named(own(n)))
 		}
 		assert.LessOrEqual(t, checked, 20, name)
 	}
@@ -128,7 +123,7 @@ func TestALoginExcusesOnlyWhatFailedJustBefore(t *testing.T) {
 	for n := range 20 {
 		checked += r.guess(1, named(fmt.Sprint("user", n)))
 		r.pass(20 * time.Minute)
-		r.open(named("regular")).succeed(lockout.Success{})
+		r.record(named("regular"))
 	}
 	assert.Equal(t, 10, checked)
 }
@@ -139,24 +134,25 @@ func TestAnUnlockedUserIsNotHeldToHerWrongNames(t *testing.T) {
 		r.guess(1, named(fmt.Sprint("was it ann", n)))
 	}
 	require.False(t, r.logIn(named("ann")))
-	require.NoError(t, r.open(named("ann")).Unlock())
+	r.unlock()
 	assert.False(t, r.logIn(named("bob")))
-	assert.True(t, r.begin(named("ann")).isAllowed())
+	assert.True(t, r.begin(named("ann")).isAllowed)
 }
 
 func TestARevokedBrowserGetsInAfterAReset(t *testing.T) {
 	r := usualSite(t)
 	require.True(t, r.logIn(ann(home, "laptop")))
-	require.NoError(t, r.open(ann(home, "")).RevokeDevices())
+	require.NoError(t, r.RevokeDevices(t.Context(), "ann"))
 	r.guess(10, ann(elsewhere, ""))
 	require.False(t, r.logIn(ann(elsewhere, "laptop")), "a revoked token alone earns nothing")
 
-	require.NoError(t, r.open(ann(home, "")).Unlock())
+	r.unlock()
 	require.Equal(t, 10, r.guess(100, ann(elsewhere, "")))
 	assert.Zero(t, r.guess(1, ann(elsewhere, "made up")))
 	a := r.begin(ann(elsewhere, "laptop"))
-	assert.True(t, a.isAllowed())
-	assert.False(t, a.KnowsDevice())
+	assert.True(t, a.isAllowed)
+	assert.False(t, r.knows("laptop"))
+	a.fail()
 	assert.Equal(t, 9, r.guess(100, ann(elsewhere, "laptop")))
 }
 
@@ -181,37 +177,39 @@ func TestAnInventedNameIsNotKeptForLong(t *testing.T) {
 }
 
 func TestADormantAccountKeepsItsLongLimit(t *testing.T) {
-	for _, aDay := range []int{1, 3, 4, 10, 50} {
-		r, checked := usualSite(t), 0
-		for range 30 * aDay {
-			checked += r.guess(1, named("dormant"))
-			r.pass(day / time.Duration(aDay))
-		}
-		assert.Equal(t, min(30*aDay, 100), checked, "%d a day", aDay)
-	}
-
-	r, checked := usualSite(t), 0
-	for range 30 {
-		var underWay []*attempt
-		for range 10 {
-			if a := r.begin(named("dormant")); a.isAllowed() {
-				underWay = append(underWay, a)
+	synctest.Test(t, func(t *testing.T) {
+		for _, aDay := range []int{1, 3, 4, 10, 50} {
+			r, checked := usualSite(t), 0
+			for range 30 * aDay {
+				checked += r.guess(1, named("dormant"))
+				r.pass(day / time.Duration(aDay))
 			}
+			assert.Equal(t, min(30*aDay, 100), checked, "%d a day", aDay)
 		}
-		for _, a := range underWay {
-			a.fail()
+
+		r, checked := usualSite(t), 0
+		for range 30 {
+			var underWay []*attempt
+			for range 10 {
+				if a := r.begin(named("dormant")); a.isAllowed {
+					underWay = append(underWay, a)
+				}
+			}
+			for _, a := range underWay {
+				a.fail()
+			}
+			checked += len(underWay)
+			r.pass(day)
 		}
-		checked += len(underWay)
-		r.pass(day)
-	}
-	assert.LessOrEqual(t, checked, 200, "ten at once each day")
+		assert.LessOrEqual(t, checked, 200, "ten at once each day")
+	})
 }
 
 func TestForgetFindsTheNetworksOfANameThatNeverLoggedIn(t *testing.T) {
 	r := newSite(t, failedUsers(1)).replica()
 	r.guess(1, named("typed password"))
 	require.False(t, r.logIn(named("ann")))
-	require.NoError(t, r.open(named("")).Forget([]string{"typed password"}))
+	require.NoError(t, r.Forget(t.Context(), "typed password"))
 	assert.True(t, r.logIn(named("ann")))
 }
 

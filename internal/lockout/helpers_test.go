@@ -3,15 +3,16 @@ package lockout_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/netip"
 	"slices"
 	"sync"
 	"testing"
 	"time"
 
-	"github.com/adaptauth/adaptauth/internal/address"
-	"github.com/adaptauth/adaptauth/internal/history"
-	"github.com/adaptauth/adaptauth/internal/lockout"
+	"github.com/stretchr/testify/require"
+
+	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/memory"
 	"github.com/adaptauth/adaptauth/ledger"
 )
@@ -39,9 +40,9 @@ const (
 type site struct {
 	t       *testing.T
 	now     time.Time
-	limits  lockout.Limits
+	policy  adaptauth.Policy
 	ledger  *memory.Ledger
-	history map[string][]history.Entry
+	history adaptauth.HistoryStore
 	fault   func() fault
 	calls   int
 
@@ -51,109 +52,55 @@ type site struct {
 	underWay, mostAtOnce int
 }
 
-func newSite(t *testing.T, counters ...lockout.Counter) *site {
+func newSite(t *testing.T, limits ...adaptauth.Condition) *site {
+	history, err := adaptauth.NewMemoryStore(adaptauth.HistoryLimits{})
+	require.NoError(t, err)
 	s := &site{
-		t: t, now: time.Date(2020, time.March, 1, 12, 0, 0, 0, time.UTC), ledger: memory.NewLedger(0),
-		history: map[string][]history.Entry{},
+		t: t, now: time.Date(2020, time.March, 1, 12, 0, 0, 0, time.UTC), ledger: memory.NewLedger(0), history: history,
+		policy: adaptauth.Policy{Workflow: adaptauth.WorkflowUsernamePassword, OnError: adaptauth.Continue},
 	}
 	s.set(works)
-	for _, c := range counters {
-		s.limits.Add(&c)
+	for _, limit := range limits {
+		s.policy.Rules = append(s.policy.Rules, adaptauth.Rule{When: limit, Then: adaptauth.HardStop})
 	}
 	return s
 }
 
-func failures(atLeast int, within time.Duration) lockout.Counter {
-	return lockout.Counter{Of: lockout.Failures, AtLeast: atLeast, Within: within}
+func failures(atLeast int, within time.Duration) adaptauth.Condition {
+	return adaptauth.Failures{AtLeast: atLeast, Within: within}
 }
 
-func failedUsers(atLeast int) lockout.Counter {
-	return lockout.Counter{Of: lockout.FailedUsers, AtLeast: atLeast, Within: day, Width: lockout.Width{IPv4: 32, IPv6: 64}}
+func failedUsers(atLeast int) adaptauth.Condition {
+	return adaptauth.FailedUsers{AtLeast: atLeast, Within: day}
 }
 
 func (s *site) set(f fault) { s.fault = func() fault { return f } }
 
 func (s *site) pass(d time.Duration) { s.now = s.now.Add(d) }
 
-// A replica is one process.
-type replica struct {
-	*site
-	keeper *lockout.Keeper
-}
-
-func (s *site) replica() replica { return replica{s, lockout.NewKeeper(false)} }
-
-// An attempt is one Book, and is its sources and its judge.
-type attempt struct {
-	replica
-	lockout.Book
-	about    lockout.Attempt
-	verdict  lockout.Verdict
-	wait     time.Duration
-	wasAsked bool // the ledger was, for this attempt alone
-}
-
-var allParts = lockout.Parts{Failures: true, FailedUsers: true, Devices: true, AllDevices: true}
-
-func (r replica) open(about lockout.Attempt) *attempt {
-	about.Time = r.now
-	a := &attempt{replica: r, about: about}
-	a.Open(about, &r.limits, r.keeper, a, new(lockout.Scratch))
-	return a
-}
-
-func (r replica) begin(about lockout.Attempt) *attempt {
-	a := r.open(about)
-	a.Admit(r.t.Context(), a, lockout.Terms{Parts: allParts, HoldFor: lockout.HoldLong})
-	return a
-}
-
-// guess returns how many of so many wrong answers were checked.
-func (r replica) guess(times int, about lockout.Attempt) (checked int) {
-	for range times {
-		if a := r.begin(about); a.isAllowed() {
-			a.fail()
-			checked++
-		}
+// Apply makes the site the ledger of its replicas.
+func (s *site) Apply(ctx context.Context, now time.Time, ops []ledger.Op) error {
+	if a, ok := ctx.Value(attemptKey{}).(*attempt); ok && slices.ContainsFunc(ops, func(op ledger.Op) bool { return op.Kind != ledger.Read }) {
+		a.wasAsked = true
 	}
-	return checked
-}
-
-// logIn reports whether a right answer got in.
-func (r replica) logIn(about lockout.Attempt) bool {
-	a := r.begin(about)
-	if a.isAllowed() {
-		a.succeed(lockout.Success{})
-	}
-	return a.isAllowed()
-}
-
-func (a *attempt) isAllowed() bool { return a.verdict == lockout.Allowed }
-
-func (a *attempt) fail() lockout.Aftermath {
-	after, _ := a.RecordFailure(context.Background(), a)
-	return after
-}
-
-func (a *attempt) succeed(s lockout.Success) {
-	_ = a.ReadForSuccess()
-	_ = a.Commit(a.PrepareSuccess(s, 90*day, nil), a.Apply)
-	limits := history.Limits{Depth: history.DefaultDepth, Retention: history.DefaultRetention}
-	a.history[a.about.UserID] = history.Insert(a.history[a.about.UserID], history.Entry{IP: a.about.IP, Time: a.about.Time}, limits, a.now)
-}
-
-func (a *attempt) Apply(now time.Time, ops []ledger.Op) error {
-	a.wasAsked = true
-	a.takeTime()
-	fault := a.fault()
+	s.takeTime()
+	fault := s.fault()
 	if fault == isDown || fault == isFull && slices.ContainsFunc(ops, func(op ledger.Op) bool { return op.Kind == ledger.Add }) {
 		return errDown
 	}
-	a.ledger.ApplyAtOnce(now, ops)
+	s.ledger.ApplyAtOnce(now, ops)
 	if fault == losesWord {
 		return errDown
 	}
 	return nil
+}
+
+type attemptKey struct{}
+
+func observe(ctx context.Context, event adaptauth.Event) {
+	if a, ok := ctx.Value(attemptKey{}).(*attempt); ok && event.Kind == adaptauth.EventDecision && len(event.Failures) > 0 {
+		a.failure = event.Failures[0]
+	}
 }
 
 func (s *site) takeTime() {
@@ -168,40 +115,119 @@ func (s *site) takeTime() {
 	s.mu.Unlock()
 }
 
-func (a *attempt) ApplyForMany(now time.Time, ops []ledger.Op) error {
-	return a.open(a.about).Apply(now, ops)
+// A replica is one process.
+type replica struct {
+	*site
+	*adaptauth.Evaluator
 }
 
-func (a *attempt) Past() (past lockout.Past, err error) {
-	for _, e := range slices.Backward(a.history[a.about.UserID]) {
-		past = lockout.Past{LastLogin: e.Time, HasNetwork: past.HasNetwork || address.SameNetwork(e.IP, a.about.IP)}
+func (s *site) replica() replica {
+	e, err := adaptauth.New(adaptauth.Config{Policy: s.policy, History: s.history, Ledger: s, Observer: observe, Now: func() time.Time { return s.now }})
+	require.NoError(s.t, err)
+	return replica{s, e}
+}
+
+// An attempt is a call to Try, which waits in its check until it is given the answer.
+type attempt struct {
+	replica
+	adaptauth.Result
+	isAllowed bool
+	failure   error // the first source that failed in its decision
+	wasAsked  bool  // the ledger was given a write of this attempt's
+
+	answers chan adaptauth.Answer
+	done    chan struct{}
+}
+
+func (r replica) begin(req adaptauth.Request) *attempt { return r.beginStep(req, adaptauth.Step{}) }
+
+func (r replica) beginStep(req adaptauth.Request, step adaptauth.Step) *attempt {
+	a := &attempt{replica: r, answers: make(chan adaptauth.Answer), done: make(chan struct{})}
+	checking := make(chan struct{})
+	step.Check = func(context.Context) (bool, error) {
+		close(checking)
+		select {
+		case answer := <-a.answers:
+			return answer.Right, answer.Err
+		case <-r.t.Context().Done():
+			return false, errDown
+		}
 	}
-	return past, nil
-}
-
-func (a *attempt) History() []history.Entry   { return nil }
-func (a *attempt) SetHistory([]history.Entry) {}
-func (a *attempt) DropHistory()               {}
-func (a *attempt) Spare(reason error) error   { return reason }
-
-func (a *attempt) Decide() lockout.Verdict {
-	a.verdict, a.wait = lockout.Allowed, 0
-	if !a.WouldAllow() {
-		a.verdict, a.wait = lockout.Locked, a.RetryAfter(a.WouldAllow)
+	go func() {
+		defer close(a.done)
+		a.Result, _ = r.Try(context.WithValue(context.Background(), attemptKey{}, a), req, step)
+	}()
+	select {
+	case <-checking:
+		a.isAllowed = true
+	case <-a.done:
 	}
-	return a.verdict
+	return a
 }
 
-func (a *attempt) WouldAllow() bool {
-	_ = a.Read(allParts)
-	return !slices.ContainsFunc(a.limits.Counters, func(c *lockout.Counter) bool {
-		reached, _ := a.Reaches(c)
-		return reached
-	})
+func (a *attempt) end(answer adaptauth.Answer) adaptauth.Result {
+	a.answers <- answer
+	<-a.done
+	return a.Result
 }
 
-func (a *attempt) WouldAllowAPerson() bool { return a.WouldAllow() }
+func (a *attempt) fail() adaptauth.Result { return a.end(adaptauth.Answer{}) }
 
-func ann(from netip.Addr, device string) lockout.Attempt {
-	return lockout.Attempt{UserID: "ann", IP: from, Device: device}
+func (a *attempt) succeed() { a.end(adaptauth.Answer{Right: true}) }
+
+func (a *attempt) release() adaptauth.Result {
+	return a.end(adaptauth.Answer{Err: errors.New("no check")})
+}
+
+// try runs a whole step.
+func (r replica) try(req adaptauth.Request, step adaptauth.Step, isRight bool) adaptauth.Result {
+	step.Check = func(context.Context) (bool, error) { return isRight, nil }
+	result, err := r.Try(r.t.Context(), req, step)
+	require.NoError(r.t, err)
+	return result
+}
+
+// guess returns how many of so many wrong answers were checked.
+func (r replica) guess(times int, req adaptauth.Request) (checked int) {
+	for range times {
+		if r.try(req, adaptauth.Step{}, false).Outcome == adaptauth.StepWrong {
+			checked++
+		}
+	}
+	return checked
+}
+
+// logIn reports whether a right answer got in. The device is remembered under the request's own token.
+func (r replica) logIn(req adaptauth.Request) bool {
+	d, err := r.Begin(r.t.Context(), req)
+	require.NoError(r.t, err)
+	if d.Allowed() {
+		r.record(req)
+	}
+	return d.Allowed()
+}
+
+func (r replica) record(req adaptauth.Request) { _ = r.RecordAccess(r.t.Context(), req) }
+
+func (r replica) unlock() { require.NoError(r.t, r.Unlock(r.t.Context(), "ann")) }
+
+func (r replica) activity() adaptauth.Activity {
+	a, err := r.Activity(r.t.Context(), "ann")
+	require.NoError(r.t, err)
+	return a
+}
+
+// knows reports whether ann has logged in with a token.
+func (r replica) knows(token string) bool {
+	login, err := r.Describe(r.t.Context(), ann(home, token))
+	require.NoError(r.t, err)
+	return login.KnownDevice
+}
+
+func ann(from netip.Addr, device string) adaptauth.Request {
+	return adaptauth.Request{UserID: "ann", IP: from, Device: device}
+}
+
+func invented(n int) adaptauth.Request {
+	return adaptauth.Request{UserID: fmt.Sprint("invented ", n), IP: netip.AddrFrom4([4]byte{20, byte(n >> 8), byte(n), 1})}
 }

@@ -7,12 +7,13 @@ import (
 	"net/netip"
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/adaptauth/adaptauth/internal/lockout"
+	"github.com/adaptauth/adaptauth"
 )
 
 const (
@@ -102,7 +103,7 @@ func (p *play) start(who actor) {
 		return // she is one person
 	}
 	a := p.replicas[p.random.IntN(len(p.replicas))].begin(about)
-	if !a.isAllowed() {
+	if !a.isAllowed {
 		p.refused[who]++
 		return
 	}
@@ -113,7 +114,7 @@ func (p *play) end(at int) {
 	t := p.underWay[at]
 	p.underWay = slices.Delete(p.underWay, at, at+1)
 	if t.who <= ownerWithNoCookie {
-		t.succeed(lockout.Success{})
+		t.succeed()
 	} else {
 		t.fail()
 	}
@@ -139,8 +140,11 @@ func TestGuessesStayWithinTheBoundAndTheOwnerGetsIn(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			reached := map[string]int{}
 			for seed := range uint64(*seeds) {
-				p := newPlay(t, seed, failureRate)
-				p.run(1200)
+				var p *play
+				synctest.Test(t, func(t *testing.T) { // waiting for a reservation then takes no time
+					p = newPlay(t, seed, failureRate)
+					p.run(1200)
+				})
 				times := 1
 				if failureRate > 0 {
 					times = len(p.replicas)
@@ -170,8 +174,8 @@ func TestCountsFollowAPlainList(t *testing.T) {
 		s := newSite(t, failures(shortLimit, shortWindow), failures(longLimit, longWindow))
 		r := s.replica()
 		require.True(t, r.logIn(ann(home, "laptop")))
-		failed := map[lockout.Attempt][]time.Time{}
-		isLocked := func(about lockout.Attempt, now time.Time) bool {
+		failed := map[adaptauth.Request][]time.Time{}
+		isLocked := func(about adaptauth.Request, now time.Time) bool {
 			within := func(window time.Duration) int {
 				at, _ := slices.BinarySearchFunc(failed[about], now.Add(-window+1), time.Time.Compare)
 				return len(failed[about]) - at
@@ -180,17 +184,17 @@ func TestCountsFollowAPlainList(t *testing.T) {
 		}
 		for range 400 {
 			s.pass(time.Duration(random.IntN(60)) * time.Second)
-			about := []lockout.Attempt{ann(home, "laptop"), ann(home, ""), ann(elsewhere, "")}[random.IntN(3)]
-			about.Method = []string{"", "code"}[random.IntN(2)]
+			about := []adaptauth.Request{ann(home, "laptop"), ann(home, ""), ann(elsewhere, "")}[random.IntN(3)]
+			about.Method = []adaptauth.Method{"", "code"}[random.IntN(2)]
 			a := r.begin(about)
-			require.Equal(t, isLocked(about, s.now), !a.isAllowed(), "seed %d", seed)
-			if a.isAllowed() {
+			require.Equal(t, isLocked(about, s.now), !a.isAllowed, "seed %d", seed)
+			if a.isAllowed {
 				failed[about] = append(failed[about], s.now)
 				require.Equal(t, isLocked(about, s.now), a.fail().Locked, "seed %d", seed)
 				continue
 			}
-			require.False(t, isLocked(about, s.now.Add(a.wait)), "the block is over by then")
-			require.True(t, isLocked(about, s.now.Add(a.wait-time.Microsecond)), "and not before")
+			require.False(t, isLocked(about, s.now.Add(a.Decision.RetryAfter)), "the block is over by then")
+			require.True(t, isLocked(about, s.now.Add(a.Decision.RetryAfter-time.Microsecond)), "and not before")
 		}
 	}
 }

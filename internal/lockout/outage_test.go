@@ -2,14 +2,14 @@ package lockout_test
 
 import (
 	"fmt"
-	"net/netip"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/adaptauth/adaptauth/internal/lockout"
+	"github.com/adaptauth/adaptauth"
 )
 
 var guessing = failures(10, 15*time.Minute)
@@ -25,7 +25,7 @@ func TestAProcessCountsByItself(t *testing.T) {
 			require.Equal(t, before, r.guess(before, ann(elsewhere, "")))
 			s.set(fault)
 			assert.Equal(t, 10-before, r.guess(100, ann(elsewhere, "")), "fault %d after %d", fault, before)
-			assert.True(t, r.logIn(lockout.Attempt{UserID: "bob", IP: elsewhere}))
+			assert.True(t, r.logIn(adaptauth.Request{UserID: "bob", IP: elsewhere}))
 
 			s.set(works)
 			s.pass(later)
@@ -62,7 +62,7 @@ func TestAnUnlockingElsewhereClearsWhatIsOwed(t *testing.T) {
 	s.set(isDown)
 	r.guess(10, ann(elsewhere, ""))
 	s.set(works)
-	require.NoError(t, s.replica().open(ann(elsewhere, "")).Unlock())
+	s.replica().unlock()
 	s.set(isFull)
 	assert.Equal(t, 10, r.guess(100, ann(elsewhere, "")), "once, and not at every read")
 }
@@ -74,9 +74,9 @@ func TestAPlaceThatTheLedgerMayStillHoldIsFreedLater(t *testing.T) {
 	for range 15 {
 		s.set(works)
 		a := r.begin(ann(home, "laptop"))
-		require.True(t, a.isAllowed())
+		require.True(t, a.isAllowed)
 		s.set(isDown)
-		require.Error(t, a.Release())
+		a.release()
 	}
 	s.set(works)
 	require.True(t, r.logIn(ann(home, "laptop")))
@@ -84,23 +84,25 @@ func TestAPlaceThatTheLedgerMayStillHoldIsFreedLater(t *testing.T) {
 }
 
 func TestTheOwnersDeviceInAnOutage(t *testing.T) {
-	s := newSite(t, guessing)
-	seenHer, fresh := s.replica(), s.replica()
-	require.True(t, seenHer.logIn(ann(home, "laptop")))
-	s.set(isDown)
-	for _, r := range []replica{seenHer, fresh} {
-		assert.Equal(t, 10, r.guess(100, ann(elsewhere, "")))
-		assert.True(t, r.begin(ann(elsewhere, "laptop")).isAllowed())
-	}
-	forged := func(r replica) (checked int) {
-		for n := range 100 {
-			checked += r.guess(1, ann(elsewhere, fmt.Sprint("forged ", n)))
+	synctest.Test(t, func(t *testing.T) {
+		s := newSite(t, guessing)
+		seenHer, fresh := s.replica(), s.replica()
+		require.True(t, seenHer.logIn(ann(home, "laptop")))
+		s.set(isDown)
+		for _, r := range []replica{seenHer, fresh} {
+			assert.Equal(t, 10, r.guess(100, ann(elsewhere, "")))
+			assert.True(t, r.begin(ann(elsewhere, "laptop")).isAllowed)
 		}
-		return checked
-	}
-	assert.Zero(t, forged(seenHer))
-	assert.True(t, seenHer.begin(ann(elsewhere, "laptop")).isAllowed())
-	assert.Equal(t, 9, forged(fresh), "tokens that cannot be looked up share one pool, in which she holds a place")
+		forged := func(r replica) (checked int) {
+			for n := range 100 {
+				checked += r.guess(1, ann(elsewhere, fmt.Sprint("forged ", n)))
+			}
+			return checked
+		}
+		assert.Zero(t, forged(seenHer))
+		assert.True(t, seenHer.begin(ann(elsewhere, "laptop")).isAllowed)
+		assert.Equal(t, 9, forged(fresh), "tokens that cannot be looked up share one pool, in which she holds a place")
+	})
 }
 
 func TestSprayingIsCountedInAnOutage(t *testing.T) {
@@ -108,7 +110,7 @@ func TestSprayingIsCountedInAnOutage(t *testing.T) {
 	s.set(isFull)
 	r, checked := s.replica(), 0
 	for n := range 50 {
-		checked += r.guess(1, lockout.Attempt{UserID: fmt.Sprint("user", n), IP: elsewhere})
+		checked += r.guess(1, adaptauth.Request{UserID: fmt.Sprint("user", n), IP: elsewhere})
 	}
 	assert.Equal(t, 10, checked)
 }
@@ -126,10 +128,10 @@ func TestARefusalIsRememberedForAMoment(t *testing.T) {
 	assert.True(t, r.logIn(ann(elsewhere, "laptop")))
 
 	r.guess(1, ann(elsewhere, ""))
-	require.NoError(t, r.open(ann(elsewhere, "")).Unlock())
+	r.unlock()
 	assert.Equal(t, 10, r.guess(11, ann(elsewhere, "")), "an unlocking here takes effect at once")
-	require.NoError(t, s.replica().open(ann(elsewhere, "")).Unlock())
-	assert.Eventually(t, func() bool { return r.begin(ann(elsewhere, "")).isAllowed() }, time.Minute, 20*time.Millisecond)
+	s.replica().unlock()
+	assert.Eventually(t, func() bool { return r.begin(ann(elsewhere, "")).isAllowed }, time.Minute, 20*time.Millisecond)
 }
 
 func TestAFloodPushesOutNoCount(t *testing.T) {
@@ -139,33 +141,36 @@ func TestAFloodPushesOutNoCount(t *testing.T) {
 	s.set(isDown)
 	r.guess(10, ann(elsewhere, ""))
 	for n := range 30_000 {
-		a := r.open(lockout.Attempt{UserID: fmt.Sprint("invented ", n), IP: netip.AddrFrom4([4]byte{10, 0, byte(n >> 8), byte(n)}), Device: "any"})
-		a.fail()
+		req := invented(n)
+		req.Device = "any"
+		require.Error(t, r.RecordFailure(t.Context(), req))
 	}
 	assert.Zero(t, r.guess(10, ann(elsewhere, "")))
 	assert.Zero(t, r.guess(10, ann(elsewhere, "forged")), "her devices are still known")
 }
 
 func TestASlowCheckOrAFastClockFreesNoPlace(t *testing.T) {
-	s := newSite(t, guessing)
-	allowed := 0
-	for range 4 {
-		r := s.replica()
-		for range 10 {
-			if r.begin(ann(elsewhere, "")).isAllowed() {
-				allowed++
+	synctest.Test(t, func(t *testing.T) {
+		s := newSite(t, guessing)
+		allowed := 0
+		for range 4 {
+			r := s.replica()
+			for range 10 {
+				if r.begin(ann(elsewhere, "")).isAllowed {
+					allowed++
+				}
 			}
+			s.pass(45 * time.Second)
 		}
-		s.pass(45 * time.Second)
-	}
-	assert.Equal(t, 10, allowed)
-	s.pass(lockout.HoldLong)
-	assert.Equal(t, 10, s.replica().guess(100, ann(elsewhere, "")), "a process that died holds no place for ever")
+		assert.Equal(t, 10, allowed)
+		s.pass(5 * time.Minute)
+		assert.Equal(t, 10, s.replica().guess(100, ann(elsewhere, "")), "a process that died holds no place for ever")
+	})
 }
 
 func TestAnUnlockingClearsNothingThatCameAfterIt(t *testing.T) {
 	s := newSite(t, guessing)
-	require.NoError(t, s.replica().open(ann(elsewhere, "")).Unlock())
+	s.replica().unlock()
 	s.pass(time.Minute)
 	r := s.replica()
 	s.set(isDown)
@@ -181,5 +186,5 @@ func TestAnExcusedNameStaysExcusedInAnOutage(t *testing.T) {
 	require.True(t, r.logIn(named("bob")))
 	r.guess(1, named("another"))
 	s.set(isDown)
-	assert.True(t, r.begin(named("cat")).isAllowed())
+	assert.True(t, r.begin(named("cat")).isAllowed)
 }

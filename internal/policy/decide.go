@@ -11,15 +11,30 @@ type Premise struct {
 	CaptchaPassed bool // a CAPTCHA has been solved
 	UnderAttack   bool // the site is under attack, whatever its count says
 
-	// Attempt says that a guess follows if the login is allowed, so counts must hold in an outage too.
-	Attempt bool
-
 	// Stranger takes a device or a network that cannot be looked up for a stranger's.
 	Stranger bool
 
 	// CountsOnly asks only whether a count turns the login away. Rules that count no
 	// failures are then skipped if they would ask a source outside the stores.
 	CountsOnly bool
+
+	Counts Supposition
+}
+
+// A Supposition changes what the counts see. The zero value changes nothing.
+//
+// A policy can use its counts in any way at all. So the only sure way to learn when
+// it would turn a login away, or stop doing so, is to run it on a supposition.
+type Supposition struct {
+	Later time.Duration // so much time has passed, and nothing more has been counted
+	More  [Subjects]int // each count is higher by so much
+	Crowd *Crowd
+}
+
+// A Crowd is the attempts under way. They count only against an attempt that can get no reservation.
+type Crowd struct {
+	Of     Subject
+	Lapses []time.Duration // after which each of them no longer counts
 }
 
 // A World answers for one request. Where a method returns an error, a source has failed,
@@ -198,7 +213,7 @@ func (d *decision) floor(r *Rule) Verdict {
 // flooded cannot say whose it is, and a botnet must not gain by that. A token that
 // cannot be looked up may be the owner's, so it is at most asked for a CAPTCHA.
 func (d *decision) stopsAStranger(r *Rule) bool {
-	if !d.premise.Attempt || r.Needs&NeedCounts == 0 || !r.Then.Action.TurnsAway() {
+	if r.Needs&NeedCounts == 0 || !r.Then.Action.TurnsAway() {
 		return false
 	}
 	if own := d.world.OwnDevice(); own == Yes || own == Unknown && r.Then.Action != Captcha {

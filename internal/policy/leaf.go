@@ -111,7 +111,6 @@ type (
 		AtLeast                int
 		Within                 time.Duration
 		IPv4Prefix, IPv6Prefix int // of the network, for FailedUsers
-		Index                  int // among the policy's counts, in order
 	}
 	KnownDevice   struct{}
 	TrustedDevice struct{ Within time.Duration }
@@ -128,6 +127,8 @@ const (
 	FailedUsers                // from the request's network
 	Tries                      // attempts that were allowed, in the request's pool
 	TriesFrom                  // the same, from the request's address
+
+	Subjects // how many there are
 )
 
 // Password is the method of a request that names none.

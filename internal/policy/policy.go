@@ -127,10 +127,9 @@ func (r *Rule) CanFireFor(method string) bool {
 	}) != No
 }
 
-// BlocksBy reports whether the rule refuses logins when the count with this index reaches its threshold.
-func (r *Rule) BlocksBy(index int) bool {
+// BlocksBy reports whether the rule refuses logins when one of the policy's counts reaches its threshold.
+func (r *Rule) BlocksBy(count *Count) bool {
 	return !r.ReportOnly && r.Then.Action > Captcha && r.When.Has(func(leaf Leaf, negated bool) bool {
-		count, ok := leaf.(*Count)
-		return ok && count.Index == index && !negated
+		return leaf == Leaf(count) && !negated
 	})
 }

@@ -55,7 +55,7 @@ func (w fixedWorld) Enabled(Premise) (Truth, error) { return answerWith(w.enable
 func (w fixedWorld) OwnDevice() Truth { return w.ownDevice }
 
 func TestDecide(t *testing.T) {
-	attempt, solved := Premise{Attempt: true}, Premise{CaptchaPassed: true}
+	solved := Premise{CaptchaPassed: true}
 	for name, c := range map[string]struct {
 		then, onError, otherwise Action
 		world                    fixedWorld
@@ -65,14 +65,14 @@ func TestDecide(t *testing.T) {
 		"a true rule decides":                    {HardStop, StepUp, Continue, fixedWorld{Yes, Yes, No}, Premise{}, HardStop},
 		"an unknown fact earns nothing":          {StepDown, StepDown, Continue, fixedWorld{Unknown, Yes, No}, Premise{}, Continue},
 		"a disabled account earns nothing":       {StepDown, StepDown, PostAuth, fixedWorld{Yes, No, No}, Premise{}, Continue},
-		"a failed raising rule sets a floor":     {HardStop, StepUp, Continue, fixedWorld{Failed, Yes, No}, Premise{}, StepUp},
+		"a failed raising rule sets a floor":     {HardStop, StepUp, Continue, fixedWorld{Failed, Yes, Yes}, Premise{}, StepUp},
 		"a failed lowering rule sets its own":    {Continue, Continue, PostAuth, fixedWorld{Failed, Yes, No}, Premise{}, Continue},
 		"a solved CAPTCHA passes its rule over":  {Captcha, StepUp, Continue, fixedWorld{Yes, Yes, No}, solved, Continue},
-		"a solved CAPTCHA leaves a step up":      {HardStop, Captcha, Continue, fixedWorld{Failed, Yes, No}, solved, StepUp},
-		"an outage still stops a stranger":       {HardStop, StepUp, Continue, fixedWorld{Failed, Yes, No}, attempt, HardStop},
-		"an unverified token is not refused":     {HardStop, StepUp, Continue, fixedWorld{Failed, Yes, Unknown}, attempt, StepUp},
-		"an unverified token may meet a CAPTCHA": {Captcha, StepUp, Continue, fixedWorld{Failed, Yes, Unknown}, attempt, Captcha},
-		"the user's own device is no stranger's": {Captcha, StepUp, Continue, fixedWorld{Failed, Yes, Yes}, attempt, StepUp},
+		"a solved CAPTCHA leaves a step up":      {HardStop, Captcha, Continue, fixedWorld{Failed, Yes, Yes}, solved, StepUp},
+		"an outage still stops a stranger":       {HardStop, StepUp, Continue, fixedWorld{Failed, Yes, No}, Premise{}, HardStop},
+		"an unverified token is not refused":     {HardStop, StepUp, Continue, fixedWorld{Failed, Yes, Unknown}, Premise{}, StepUp},
+		"an unverified token may meet a CAPTCHA": {Captcha, StepUp, Continue, fixedWorld{Failed, Yes, Unknown}, Premise{}, Captcha},
+		"the user's own device is no stranger's": {Captcha, StepUp, Continue, fixedWorld{Failed, Yes, Yes}, Premise{}, StepUp},
 	} {
 		p := &Policy{Otherwise: Verdict{Action: c.otherwise}}
 		p.Add(&Rule{When: &Formula{Leaf: &Count{}}, Then: Verdict{Action: c.then}, OnError: Verdict{Action: c.onError}})

@@ -22,21 +22,18 @@ const (
 
 var errCorruptHabit = errors.New("a stored habit cannot be read")
 
-// RememberHabits returns the operations that add a login to the habits under a key.
-func RememberHabits(key ledger.Key, login history.Entry, agent useragent.Agent, keptFor time.Duration) []ledger.Op {
-	add := func(prefix string, limit int, stored string, nameBytes int) ledger.Op {
-		split := len(prefix) + nameBytes
-		member := layout.Member(stored[:split], stored[split:], login.Time, keptFor)
-		return ledger.Op{Kind: ledger.Add, Key: key, Prefix: prefix, Limit: limit, Member: member}
+// AppendHabits appends the operations that add a login to the user's habits.
+func AppendHabits(ops []ledger.Op, a *layout.Attempt, agent useragent.Agent, keptFor time.Duration) []ledger.Op {
+	add := func(prefix string, limit int, stored []byte, split int) {
+		both := prefix + string(stored)
+		split += len(prefix)
+		ops = append(ops, layout.Kept(a.Add(a.Key(layout.Habits), prefix, limit, both[:split], both[split:], keptFor)))
 	}
-	var buffer [len(ofAgent) + useragent.MaxSize]byte
-	stored := string(append(append(buffer[:0], ofAddress...), login.IP.AsSlice()...))
-	ops := append(make([]ledger.Op, 0, 2), add(ofAddress, MaxAddresses, stored, address.Subscriber(login.IP).Bits()/8))
-	if agent.IsZero() {
-		return ops
+	add(ofAddress, MaxAddresses, a.IP.AsSlice(), address.Subscriber(a.IP).Bits()/8)
+	if !agent.IsZero() {
+		add(ofAgent, MaxAgents, agent.Append(make([]byte, 0, useragent.MaxSize)), useragent.KeySize)
 	}
-	stored = string(agent.Append(append(buffer[:0], ofAgent...)))
-	return append(ops, add(ofAgent, MaxAgents, stored, useragent.KeySize))
+	return ops
 }
 
 // DecodeHabits adds a key's members to h, without places. It skips kinds that a later release may add.

@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -25,7 +27,7 @@ func seen(e history.Entry, count int) SeenAddress {
 }
 
 func remember(members []ledger.Member, e history.Entry, agent useragent.Agent) []ledger.Member {
-	for _, op := range RememberHabits(ledger.Key{}, e, agent, 24*time.Hour) {
+	for _, op := range AppendHabits(nil, new(layout.NewAttempt("ann", "", "", e.IP, e.Time)), agent, 24*time.Hour) {
 		members = op.Do(members, e.Time)
 	}
 	return members

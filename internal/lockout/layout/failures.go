@@ -4,10 +4,8 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"math/rand/v2"
-	"net/netip"
 	"strings"
 
-	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
@@ -60,7 +58,7 @@ func (d Device) Pool() Pool {
 	return pool
 }
 
-// A State tells a failure from a place that is held for one.
+// A State tells a failure from a reservation, which is held while an answer is being checked.
 type State byte
 
 // The states.
@@ -75,21 +73,18 @@ func (p *Pool) Has(name string) bool { return strings.HasPrefix(name, string(p[:
 // Prefix starts the names of the pool's members in one state.
 func (p *Pool) Prefix(state State) string { return string(p[:]) + string(rune(state)) }
 
-// PrefixFrom starts the names of those that came from one subscriber.
-func (p *Pool) PrefixFrom(state State, ip netip.Addr) string {
-	digest := digestOf(address.Subscriber(ip))
-	return p.Prefix(state) + string(digest[:8])
+// PrefixFrom starts the names of those that came from an attempt's subscriber.
+func (p *Pool) PrefixFrom(state State, a *Attempt) string {
+	return string(p[:]) + string(rune(state)) + string(a.subscriber[:8])
 }
 
-// NewName returns a name that no other member has.
-func (p *Pool) NewName(state State, ip netip.Addr) string {
-	return Unique(p.PrefixFrom(state, ip))
+// Numbered returns a prefix, followed by the 8 bytes of a number.
+func Numbered(prefix string, number uint64) string {
+	return string(binary.BigEndian.AppendUint64(append(make([]byte, 0, 32), prefix...), number))
 }
 
-// Unique returns a prefix and 8 bytes at random.
-func Unique(prefix string) string {
-	return string(binary.BigEndian.AppendUint64(append(make([]byte, 0, 32), prefix...), rand.Uint64()))
-}
+// Unique returns a prefix, followed by 8 bytes at random.
+func Unique(prefix string) string { return Numbered(prefix, rand.Uint64()) }
 
 // GuessName returns the name that every failure with one guess has. It keeps too
 // little of the guess for anybody to learn it.
@@ -98,7 +93,7 @@ func (p *Pool) GuessName(user *User, guess string) string {
 	return p.Prefix(Failed) + string(digest[:3])
 }
 
-// NameLength is that of what [Pool.NewName] returns.
+// NameLength is that of a reservation's name, and of the name of a failure that has no guess.
 const NameLength = len(Pool{}) + 1 + 8 + 8
 
 // Marks are the members of a Failures key that are in no pool. Their names are

@@ -35,9 +35,10 @@ func TestFormatVersion1(t *testing.T) {
 		Strangers(): "s" + zeros, Familiar(): "n" + zeros, device.Pool(): "d" + wantDevice[:8],
 		Former(): "r" + zeros, Unverified(): "u" + zeros, Untrusted().For(MethodOf("code")): "k" + digest("method:code")[:8],
 	} {
-		assert.Equal(t, start+"h"+subscriber, pool.PrefixFrom(Held, ip))
-		assert.Equal(t, start+"f"+subscriber, pool.NewName(Failed, ip)[:18])
-		assert.Len(t, pool.NewName(Failed, ip), 26)
+		from := NewAttempt("ann", "", "", ip, time.Time{})
+		assert.Equal(t, start+"h"+subscriber, pool.PrefixFrom(Held, &from))
+		assert.Equal(t, start+"f"+subscriber+"\x00\x00\x00\x00\x00\x00\x01\x02", Numbered(pool.PrefixFrom(Failed, &from), 258))
+		assert.Len(t, Unique(pool.PrefixFrom(Failed, &from)), NameLength)
 	}
 
 	login := Login{IP: ip, Device: device, SecondFactor: true, Browser: "Firefox", System: "Linux", Application: "shop"}

@@ -2,9 +2,9 @@ package layout
 
 import (
 	"encoding/binary"
+	"encoding/hex"
 	"errors"
 	"net/netip"
-	"strings"
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/safetext"
@@ -19,6 +19,23 @@ const (
 
 // Name returns the device's name as a member, after Known or Trusted.
 func (d Device) Name(prefix string) string { return prefix + string(d[:]) }
+
+// ID returns the form of the digest that is shown to people, or "" for no device.
+func (d Device) ID() string {
+	if d == (Device{}) {
+		return ""
+	}
+	return hex.EncodeToString(d[:])
+}
+
+// ParseDevice reads what [Device.ID] returns.
+func ParseDevice(id string) (d Device, ok bool) {
+	digest, err := hex.DecodeString(id)
+	if err != nil || len(digest) != len(d) {
+		return d, false
+	}
+	return Device(digest), true
+}
 
 // DeviceOf is the opposite of [Device.Name].
 func DeviceOf(name string) (d Device, prefix string) {
@@ -56,7 +73,8 @@ const (
 
 // Name returns the login's name as a member of a Logins key. Recording it again gives the same name.
 func (l *Login) Name(at time.Time) string {
-	return string(append(binary.BigEndian.AppendUint64(nil, uint64(at.UnixMicro())), l.IP.AsSlice()...))
+	name := binary.BigEndian.AppendUint64(make([]byte, 0, 24), uint64(at.UnixMicro()))
+	return string(append(name, l.IP.AsSlice()...))
 }
 
 // Detail returns a byte of flags, then five to seven fields, each after a byte with its length.
@@ -71,23 +89,26 @@ func (l *Login) Detail() string {
 	if l.Counted {
 		flags |= flagCounted
 	}
-	fields := []string{
-		string(l.IP.AsSlice()), l.Device.field(), safetext.Cut(l.Browser, mostNameBytes),
-		safetext.Cut(l.System, mostNameBytes), "", l.Method, l.Replaces.field(),
+	optional := []string{l.Method, l.Replaces.field()}
+	for len(optional) > 0 && optional[len(optional)-1] == "" {
+		optional = optional[:len(optional)-1]
 	}
-	for len(fields) > requiredFields && fields[len(fields)-1] == "" {
-		fields = fields[:len(fields)-1]
+	ip, _ := l.IP.WithZone("").AppendBinary(make([]byte, 0, 16))
+	detail := append(make([]byte, 0, mostDetailBytes), flags)
+	detail = appendFields(detail, string(ip), l.Device.field(), safetext.Cut(l.Browser, mostNameBytes), safetext.Cut(l.System, mostNameBytes))
+	room := mostDetailBytes - len(detail) - 1
+	for _, field := range optional {
+		room -= 1 + len(field)
 	}
-	room := mostDetailBytes - 1 - len(fields)
-	for _, field := range fields {
-		room -= len(field)
-	}
-	fields[4] = safetext.Cut(l.Application, min(room, mostApplicationBytes))
-	detail := append(make([]byte, 0, 96), flags)
+	detail = appendFields(detail, safetext.Cut(l.Application, min(room, mostApplicationBytes)))
+	return string(appendFields(detail, optional...))
+}
+
+func appendFields(detail []byte, fields ...string) []byte {
 	for _, field := range fields {
 		detail = append(append(detail, byte(len(field))), field...)
 	}
-	return string(detail)
+	return detail
 }
 
 func (d Device) field() string {
@@ -122,8 +143,7 @@ func ParseLogin(detail string) (Login, error) {
 	}
 	l := Login{
 		IP: ip, SecondFactor: flags&flagSecondFactor != 0, KnownDevice: flags&flagKnownDevice != 0,
-		Browser: strings.Clone(fields[2]), System: strings.Clone(fields[3]), Application: strings.Clone(fields[4]),
-		Method: strings.Clone(fields[5]), Counted: flags&flagCounted != 0,
+		Browser: fields[2], System: fields[3], Application: fields[4], Method: fields[5], Counted: flags&flagCounted != 0,
 	}
 	copy(l.Device[:], fields[1])
 	copy(l.Replaces[:], fields[6])

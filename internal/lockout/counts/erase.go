@@ -1,0 +1,61 @@
+package counts
+
+import (
+	"net/netip"
+
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/ledger"
+)
+
+// Unlock returns the operations that clear all of a user's failures and attempts, and one
+// that marks when that was done. Apply the mark apart, since a store that is full can
+// still remove, but cannot add.
+func Unlock(a *layout.Attempt) (removals []ledger.Op, mark ledger.Op) {
+	key := a.Key(layout.Failures)
+	mark = a.Add(key, layout.Unlocked, 1, layout.Unique(layout.Unlocked), layout.MarkDetail, keptFailuresFor)
+	return []ledger.Op{layout.Removal(key, ""), layout.Removal(a.Key(layout.Tries), "")}, layout.Kept(mark)
+}
+
+// UnlockAddress returns the operations that clear an address's attempts, and the users who failed from it.
+func UnlockAddress(a *layout.Attempt) []ledger.Op {
+	ops := []ledger.Op{layout.Removal(a.Key(layout.TriesFrom), "")}
+	for _, key := range everyNetwork(a.IP) {
+		ops = append(ops, layout.Removal(key, ""))
+	}
+	return ops
+}
+
+// everyNetwork returns the keys of all widths, since the policy that counted need not be today's.
+func everyNetwork(ip netip.Addr) (keys []ledger.Key) {
+	for bits := WidestIPv4; bits <= NarrowestIPv6; bits++ {
+		keys = appendNew(keys, layout.NetworkKey(Width{min(bits, NarrowestIPv4), max(bits, WidestIPv6)}.Around(ip)))
+	}
+	return keys
+}
+
+// Unlist returns the operations that take a user off every network's count.
+// It takes the members of her keys of the kinds FailedAt and Failures.
+func Unlist(user *layout.User, failedAt, failures []ledger.Member) (ops []ledger.Op) {
+	listed := map[ledger.Key]bool{}
+	add := func(network ledger.Key) {
+		if !listed[network] {
+			listed[network] = true
+			ops = append(ops, layout.Removal(network, user.Name()))
+		}
+	}
+	for _, m := range failedAt {
+		var network ledger.Key
+		copy(network[:], m.Name)
+		add(network)
+	}
+	for _, m := range failures {
+		from, err := layout.ParseLogin(m.Detail)
+		if err != nil || layout.StateOf(m.Name) != layout.Failed || listed[layout.NetworkKey(narrowest.Around(from.IP))] {
+			continue
+		}
+		for _, network := range everyNetwork(from.IP) {
+			add(network)
+		}
+	}
+	return ops
+}

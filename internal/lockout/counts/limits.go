@@ -1,0 +1,109 @@
+package counts
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/adaptauth/adaptauth/internal/policy"
+
+	"github.com/adaptauth/adaptauth/internal/address"
+)
+
+// How much the ledger keeps. [Limits] can raise the first two.
+const (
+	keptFailures         = 100 // in a pool, and users for a network
+	keptFailuresFor      = 24 * time.Hour
+	keptNetworksFailedAt = 1000
+)
+
+// A Counter is a threshold in a time.
+type Counter = policy.Count
+
+// A Width is the length of a network in each family.
+type Width struct{ IPv4, IPv6 int }
+
+// The bounds of a [Width].
+const (
+	NarrowestIPv4 = 32
+	NarrowestIPv6 = 64
+	WidestIPv4    = 8
+	WidestIPv6    = 16
+)
+
+var narrowest = Width{NarrowestIPv4, NarrowestIPv6}
+
+// Around returns the network that holds an address.
+func (w Width) Around(ip netip.Addr) netip.Prefix { return address.Network(ip, w.IPv4, w.IPv6) }
+
+// WidthOf returns the length of the network that a counter is about.
+func WidthOf(c *Counter) Width { return Width{c.IPv4Prefix, c.IPv6Prefix} }
+
+// Limits are what a policy counts. The ledger keeps enough for them.
+type Limits struct {
+	Counters []*Counter
+
+	widths []Width                  // of the networks that are read
+	most   [policy.Subjects]Counter // the highest threshold and the longest time of each subject
+}
+
+// LimitsOf gathers a policy's counters.
+func LimitsOf(p *policy.Policy) (l Limits) {
+	for leaf := range p.Leaves() {
+		switch c := leaf.(type) {
+		case *policy.UnderAttack: // an address counts toward an attack only a few times
+			l.widths = appendNew(l.widths, narrowest)
+		case *Counter:
+			l.Counters = append(l.Counters, c)
+			most := &l.most[c.Of]
+			most.AtLeast, most.Within = max(most.AtLeast, c.AtLeast), max(most.Within, c.Within)
+			if c.Of == policy.FailedUsers {
+				l.widths = appendNew(l.widths, WidthOf(c))
+			}
+		}
+	}
+	return l
+}
+
+// Has reports whether some counter has a subject.
+func (l *Limits) Has(of policy.Subject) bool {
+	return slices.ContainsFunc(l.Counters, func(c *Counter) bool { return c.Of == of })
+}
+
+// kept returns how many failures or failed users are kept, and for how long.
+func (l *Limits) kept(of policy.Subject) (int, time.Duration) {
+	count := l.most[of].AtLeast
+	if of == policy.FailedUsers {
+		count *= 2 // those that are excused take room too
+	}
+	return max(keptFailures, count), max(keptFailuresFor, l.most[of].Within)
+}
+
+// fewFailures returns how many failures of a name that has never logged in may be
+// kept for a shorter time than the rest, and that time. A flood of invented names
+// then leaves the store within about a day. Whoever keeps to so few guesses that
+// they lapse early is slower than the longest rule allows anyway.
+func (l *Limits) fewFailures() (few int, keptFor time.Duration) {
+	few, keptFor = 3, keptFailuresFor
+	for _, c := range l.Counters {
+		if c.Of == policy.Failures && c.Within > keptFailuresFor {
+			keptFor = max(keptFor, c.Within/time.Duration(c.AtLeast))
+		}
+	}
+	for _, c := range l.Counters {
+		if c.Of == policy.Failures && c.Within > keptFor {
+			few = min(few, max(int(keptFor/(c.Within/time.Duration(c.AtLeast))), 1))
+		}
+	}
+	return few, keptFor
+}
+
+func appendNew[T comparable](list []T, item T) []T {
+	if slices.Contains(list, item) {
+		return list
+	}
+	return append(list, item)
+}
+
+// Disable has nothing counted against a login. What is recorded is kept for as long as before.
+func (l *Limits) Disable() { l.Counters = nil }

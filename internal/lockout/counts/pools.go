@@ -1,0 +1,49 @@
+package counts
+
+import "github.com/adaptauth/adaptauth/internal/lockout/layout"
+
+// A Pool says whose failures an attempt's are counted with. Pools keep a stranger's
+// guesses from locking the owner out. Each method has its own of each.
+type Pool uint8
+
+// The pools.
+const (
+	Strangers  Pool = iota
+	Familiar        // unknown devices on the user's networks
+	OwnDevice       // a known device
+	Former          // revoked devices, for a day after an unlocking
+	Unverified      // tokens that could not be looked up
+	Untrusted       // known devices that are not trusted, for any method but the password
+)
+
+// A Standing is what the user's devices and history say of an attempt.
+type Standing struct {
+	Pool        Pool
+	HasLoggedIn bool // the user has, so she exists
+}
+
+// String returns words that can follow "from".
+func (p Pool) String() string {
+	return [...]string{
+		Strangers: "unfamiliar networks", Familiar: "familiar networks", OwnDevice: "this device", Former: "revoked devices",
+		Unverified: "devices that could not be looked up", Untrusted: "known devices that are not trusted",
+	}[p]
+}
+
+// stored returns the start of the names of the pool's members, for the attempt's method.
+func (t *Tally) stored(p Pool) layout.Pool {
+	pool := layout.Strangers()
+	switch p {
+	case Familiar:
+		pool = layout.Familiar()
+	case OwnDevice:
+		pool = t.attempt.Device.Pool()
+	case Former:
+		pool = layout.Former()
+	case Unverified:
+		pool = layout.Unverified()
+	case Untrusted:
+		pool = layout.Untrusted()
+	}
+	return pool.For(t.attempt.Method)
+}

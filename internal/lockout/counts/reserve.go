@@ -1,0 +1,202 @@
+package counts
+
+import (
+	"encoding/binary"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/adaptauth/adaptauth/internal/policy"
+
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/ledger"
+)
+
+// A Hold says for how long an attempt's reservation lasts if nobody frees it.
+type Hold time.Duration
+
+// The holds.
+const (
+	// NoHold is for an attempt that checks nothing, and so needs no reservation.
+	NoHold Hold = 0
+
+	// HoldByAddress is for a caller who may never come back, and who does not keep the reservation's name.
+	HoldByAddress = Hold(30 * time.Second)
+
+	// HoldByName is for a caller who comes back with the name, unless the process dies.
+	// It outlasts a slow check, and a difference between the replicas' clocks.
+	HoldByName = Hold(5 * time.Minute)
+)
+
+// A Reservation takes up room in a count of failures while an answer is being checked,
+// so that parallel guesses cannot outrun the count. It is a member's whole name, or for
+// a caller who did not keep that, the start of the names of those from one address.
+type Reservation string
+
+func (r Reservation) isByName() bool { return len(r) == layout.NameLength }
+
+// Free returns the operation that gives a reservation back.
+func (t *Tally) Free(r Reservation) ledger.Op {
+	free := layout.Removal(t.attempt.Key(layout.Failures), string(r))
+	free.Limit = 1
+	return free
+}
+
+// ReservationFromHere stands for any one reservation that was made in a pool from the attempt's address.
+func (t *Tally) ReservationFromHere(p Pool) Reservation {
+	pool := t.stored(p)
+	return Reservation(pool.PrefixFrom(layout.Held, t.attempt))
+}
+
+// AnyFromHere is [Tally.ReservationFromHere] for whatever pool and method the attempt's token
+// holds one in. It is empty if there is none.
+func (t *Tally) AnyFromHere() Reservation {
+	for _, m := range t.failures() {
+		if layout.StateOf(m.Name) != layout.Held {
+			continue
+		}
+		pool := layout.Pool([]byte(m.Name))
+		from, _ := layout.ParseLogin(m.Detail)
+		if here := pool.PrefixFrom(layout.Held, t.attempt); strings.HasPrefix(m.Name, here) && from.Device == t.attempt.Device {
+			return Reservation(here)
+		}
+	}
+	return ""
+}
+
+// HasReservations reports whether the user has any, in whatever pool.
+func (t *Tally) HasReservations() bool {
+	return slices.ContainsFunc(t.failures(), func(m ledger.Member) bool { return layout.StateOf(m.Name) == layout.Held })
+}
+
+// Holds reports whether a reservation was there when the ledger was read.
+func (t *Tally) Holds(r Reservation) bool { return t.nameOf(r) != "" }
+
+func (t *Tally) nameOf(r Reservation) string {
+	for _, m := range t.failures() {
+		if r != "" && strings.HasPrefix(m.Name, string(r)) {
+			return m.Name
+		}
+	}
+	return ""
+}
+
+// Reservations returns those that other attempts hold in a pool, newest first.
+func (t *Tally) Reservations(p Pool) (held []ledger.Member) {
+	pool := t.stored(p)
+	for _, m := range t.failures() {
+		if pool.Has(m.Name) && layout.StateOf(m.Name) == layout.Held && m.Expires.After(t.attempt.Time) {
+			held = append(held, m)
+		}
+	}
+	return held
+}
+
+// IsFull reports whether reservations leave no room below a count of failures, which may be nil.
+func (t *Tally) IsFull(c *Counter, p Pool) bool {
+	return c != nil && c.Of == policy.Failures && t.Count(c, p, policy.Supposition{})+len(t.Reservations(p)) >= c.AtLeast
+}
+
+// Crowded supposes that the attempts under way have filled a count.
+func (t *Tally) Crowded(c *Counter, p Pool) policy.Supposition {
+	lapses := slices.Repeat([]time.Duration{time.Second}, max(c.AtLeast-t.Count(c, p, policy.Supposition{}), 0))
+	if c.Of == policy.Failures {
+		held := t.Reservations(p)
+		for i := range min(len(held), len(lapses)) {
+			lapses[i] = min(held[i].Expires.Sub(t.attempt.Time), time.Duration(HoldByAddress))
+		}
+	}
+	return policy.Supposition{Crowd: &policy.Crowd{Of: c.Of, Lapses: lapses}}
+}
+
+// A Claim is one member that an attempt must add before it may go on: its
+// reservation, or its entry in a count of attempts.
+type Claim struct {
+	Of policy.Subject
+
+	// Limit is the counter that would first turn the attempt away as the count rose, or
+	// nil. The caller sets it, and the ledger calls the add off if that counter is full.
+	Limit *Counter
+
+	add     ledger.Op
+	guarded string // starts the names of the members that take up room
+	isTaken bool
+}
+
+// Name returns the name of the claim's member.
+func (c *Claim) Name() string { return c.add.Member.Name }
+
+// Reserve returns the claim to a reservation.
+func (t *Tally) Reserve(who Standing, hold Hold) Claim {
+	a, pool := t.attempt, t.stored(who.Pool)
+	name := append(append(make([]byte, 0, layout.NameLength), pool[:]...), byte(layout.Held))
+	if hold == HoldByName { // a caller who frees a reservation by its address must not take this one
+		name = binary.BigEndian.AppendUint64(name, rand.Uint64())
+	} else {
+		name = append(name[:0], t.ReservationFromHere(who.Pool)...)
+	}
+	whole := string(binary.BigEndian.AppendUint64(name, rand.Uint64()))
+	kept, _ := t.limits.kept(policy.Failures)
+	add := a.Add(a.Key(layout.Failures), whole[:len(pool)+1], kept, whole, t.failureDetail(false), time.Duration(hold))
+	add.Keep = who.HasLoggedIn
+	return Claim{Of: policy.Failures, add: add, guarded: whole[:len(pool)]}
+}
+
+// CountTry returns the claim that counts the attempt among the user's.
+func (t *Tally) CountTry(who Standing) Claim {
+	pool := t.stored(who.Pool)
+	claim := t.tryIn(policy.Tries, layout.Tries, string(pool[:]))
+	claim.add.Keep = who.HasLoggedIn
+	return claim
+}
+
+// CountTryFromHere returns the claim that counts the attempt among its address's.
+func (t *Tally) CountTryFromHere() Claim {
+	return t.tryIn(policy.TriesFrom, layout.TriesFrom, string(t.attempt.Method[:]))
+}
+
+func (t *Tally) tryIn(of policy.Subject, kind layout.Kind, prefix string) Claim {
+	most := t.limits.most[of]
+	add := t.attempt.Add(t.attempt.Key(kind), prefix, most.AtLeast+1, layout.Unique(prefix), "", most.Within)
+	return Claim{Of: of, add: add, guarded: prefix}
+}
+
+// AppendClaims appends, for each claim, its add and then a read that shows what came of that.
+func (t *Tally) AppendClaims(ops []ledger.Op, claims []Claim) []ledger.Op {
+	for i := range claims {
+		add := claims[i].add
+		if limit := claims[i].Limit; limit != nil {
+			add.Unless = ledger.Guard{Prefix: claims[i].guarded, After: t.attempt.Time.Add(-limit.Within), AtLeast: limit.AtLeast}
+		}
+		ops = append(ops, add, layout.Read(add.Key))
+	}
+	return ops
+}
+
+// Settle takes in the ledger's answers to [Tally.AppendClaims]. It returns a counter
+// that was full, if one was, and reports whether others have been counted since the first read.
+func (t *Tally) Settle(claims []Claim, answers layout.Pages) (full *Counter, hasChanged bool) {
+	for i := range claims {
+		c := &claims[i]
+		all := answers.Of(c.add.Key)
+		others := slices.DeleteFunc(all, func(m ledger.Member) bool { return m.Name == c.Name() })
+		if c.isTaken = len(others) < len(all); !c.isTaken && c.Limit != nil {
+			full = c.Limit
+		}
+		if page := t.Pages.ReadOf(c.add.Key); !slices.Equal(page.Members, others) {
+			page.Members, hasChanged = others, true
+		}
+	}
+	return full, hasChanged
+}
+
+// GiveBack returns the operations that undo the claims that were taken.
+func GiveBack(claims []Claim) (ops []ledger.Op) {
+	for i := range claims {
+		if c := &claims[i]; c.isTaken {
+			ops = append(ops, layout.Removal(c.add.Key, c.Name()))
+		}
+	}
+	return ops
+}

@@ -1,0 +1,183 @@
+// Package devices keeps a user's devices, their trust and her recent logins in a ledger.
+//
+// It calls no store and knows no policy. It is given what was read, and returns the
+// operations that record a login or revoke a device.
+package devices
+
+import (
+	"slices"
+	"time"
+
+	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/ledger"
+)
+
+const (
+	// A login makes room for its device among so many known ones, and as many trusted ones.
+	keptDevices = 20
+
+	// Parallel logins all choose the same device to give way. The ledger itself would
+	// drop the oldest, so it is given room until the next login has chosen again.
+	mostDevices = 100
+)
+
+// A List is a user's devices, as one attempt sees them.
+type List struct {
+	attempt        *layout.Attempt
+	members        []ledger.Member
+	known, trusted *ledger.Member // of the attempt's own device, or nil
+}
+
+// Of returns the list that some pages hold. It is empty if they do not have the user's devices.
+func Of(a *layout.Attempt, pages layout.Pages) List {
+	l := List{attempt: a, members: pages.Of(a.Key(layout.Devices))}
+	l.known, l.trusted = l.find(a.Device, layout.Known), l.find(a.Device, layout.Trusted)
+	return l
+}
+
+// find returns what is stored of a device under layout.Known or layout.Trusted, or nil.
+func (l *List) find(wanted layout.Device, list string) *ledger.Member {
+	for i := range l.members {
+		if device, prefix := layout.DeviceOf(l.members[i].Name); device == wanted && prefix == list {
+			return &l.members[i]
+		}
+	}
+	return nil
+}
+
+// IsEmpty reports whether the user has no device.
+func (l *List) IsEmpty() bool { return len(l.members) == 0 }
+
+// Knows reports whether the user has logged in with the attempt's device.
+func (l *List) Knows() bool { return l.known != nil || l.trusted != nil }
+
+// TrustedAt returns when the attempt's device last passed a second factor, if it has.
+func (l *List) TrustedAt() (at time.Time, ok bool) {
+	if l.trusted == nil {
+		return time.Time{}, false
+	}
+	return l.trusted.Time, true
+}
+
+// HasNetwork reports whether some device last logged in from the attempt's network.
+func (l *List) HasNetwork() bool { return l.hasNearby(func(*layout.Login) bool { return true }) }
+
+// Resembles reports whether a device last logged in from the attempt's network with
+// this browser and system. That is enough to spare the user a notice, and for nothing else.
+func (l *List) Resembles(browser, system string) bool {
+	return l.hasNearby(func(last *layout.Login) bool { return last.Browser == browser && last.System == system })
+}
+
+func (l *List) hasNearby(isWanted func(last *layout.Login) bool) bool {
+	return slices.ContainsFunc(l.members, func(m ledger.Member) bool {
+		last, err := layout.ParseLogin(m.Detail)
+		return err == nil && address.SameNetwork(last.IP, l.attempt.IP) && isWanted(&last)
+	})
+}
+
+// AppendDevice appends the operations that make a login's device known, and perhaps trusted.
+//
+// If the login has a new token, the old one loses its trust at once. It stays known until
+// its successor comes back, since the reply that carries the successor may be lost.
+func (l *List) AppendDevice(ops []ledger.Op, login layout.Login, trust bool, keptFor time.Duration) []ledger.Op {
+	a, key := l.attempt, l.attempt.Key(layout.Devices)
+	add := func(device layout.Device, list, detail string) {
+		ops = append(ops, layout.Kept(a.Add(key, list, mostDevices, device.Name(list), detail, keptFor)))
+	}
+	ops = l.appendRevocation(ops, predecessor(l.known))
+	if login.Device != a.Device && l.Knows() {
+		login.Replaces = a.Device
+		if l.known == nil {
+			add(a.Device, layout.Known, l.trusted.Detail)
+		}
+		ops = append(ops, layout.Removal(key, a.Device.Name(layout.Trusted)))
+	}
+	lists, detail := []string{layout.Known, layout.Trusted}, login.Detail()
+	if !trust {
+		lists = lists[:1]
+	}
+	for _, list := range lists {
+		if l.find(login.Device, list) == nil {
+			ops = l.makeRoom(ops, list, &login)
+		}
+		add(login.Device, list, detail)
+	}
+	return ops
+}
+
+// predecessor returns the token that a known device's token replaced, until that is retired.
+func predecessor(known *ledger.Member) layout.Device {
+	if known == nil {
+		return layout.Device{}
+	}
+	last, _ := layout.ParseLogin(known.Detail)
+	return last.Replaces
+}
+
+// Revoke returns the operations that make a device unknown and untrusted, under
+// the token that it has and the one that this replaces.
+func (l *List) Revoke(d layout.Device) []ledger.Op {
+	return l.appendRevocation(l.appendRevocation(nil, d), predecessor(l.find(d, layout.Known)))
+}
+
+func (l *List) appendRevocation(ops []ledger.Op, d layout.Device) []ledger.Op {
+	if d == (layout.Device{}) {
+		return ops
+	}
+	key := l.attempt.Key(layout.Devices)
+	return append(ops, layout.Removal(key, d.Name(layout.Known)), layout.Removal(key, d.Name(layout.Trusted)))
+}
+
+// makeRoom removes from a list the devices that the user is least likely to miss.
+// The first to go are those that never came back, and of those, the ones most like
+// this login, as a script's throwaway tokens are.
+func (l *List) makeRoom(ops []ledger.Op, list string, login *layout.Login) []ledger.Op {
+	if len(l.members) < keptDevices {
+		return ops
+	}
+	type candidate struct {
+		name     string
+		likeness int
+	}
+	var candidates []candidate
+	sparedOne := false
+	for _, m := range slices.Backward(l.members) { // oldest first
+		device, prefix := layout.DeviceOf(m.Name)
+		if prefix != list || device == l.attempt.Device {
+			continue
+		}
+		c := candidate{name: m.Name}
+		if last := l.lastLogin(device, &m); !last.KnownDevice {
+			c.likeness = 1
+			if sparedOne { // the oldest may be a real device that is seldom used
+				c.likeness += 1 + likeness(&last, login)
+			}
+			sparedOne = true
+		}
+		candidates = append(candidates, c)
+	}
+	slices.SortStableFunc(candidates, func(x, y candidate) int { return y.likeness - x.likeness })
+	for _, c := range candidates[:max(len(candidates)+1-keptDevices, 0)] {
+		ops = append(ops, layout.Removal(l.attempt.Key(layout.Devices), c.name))
+	}
+	return ops
+}
+
+func (l *List) lastLogin(device layout.Device, listed *ledger.Member) layout.Login {
+	if known := l.find(device, layout.Known); known != nil {
+		listed = known
+	}
+	last, _ := layout.ParseLogin(listed.Detail)
+	return last
+}
+
+func likeness(a, b *layout.Login) (points int) {
+	if a.Browser == b.Browser && a.System == b.System {
+		points += 2
+	}
+	if address.SameSubscriber(a.IP, b.IP) {
+		points++
+	}
+	return points
+}

@@ -1,0 +1,92 @@
+package adaptauth
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/adaptauth/adaptauth/internal/attack"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/internal/policy"
+)
+
+// This file feeds the count behind [UnderAttack], and reads it.
+
+func (f *facts) watchesSite() bool { return f.program.Needs&policy.NeedSite != 0 }
+
+// siteMerge asks the watch's Read or Write for an exchange with the ledger, which is empty unless one is due.
+func (f *facts) siteMerge(merge func(now, wall time.Time) attack.Merge) attack.Merge {
+	switch {
+	case !f.watchesSite():
+		return attack.Merge{}
+	case f.isLive:
+		return merge(f.attempt().Time, time.Now())
+	}
+	return merge(f.attempt().Time, time.Time{})
+}
+
+// siteOnRead is siteMerge for the call's first read. A ledger that has no shield
+// costs no round trip, so there the exchange can wait until a rule asks.
+func (f *facts) siteOnRead(merge func(now, wall time.Time) attack.Merge) attack.Merge {
+	if f.shield == nil || !f.parts.has(policy.NeedSite) {
+		return attack.Merge{}
+	}
+	return f.siteMerge(merge)
+}
+
+// site says whether the whole site is under attack. The error is that of the
+// ledger, without which only this process's logins are seen.
+func (f *facts) site() (attack.State, error) {
+	var readErr error
+	if f.shield != nil {
+		readErr = f.readLedger()
+	} else {
+		f.travel(trip{ops: f.writes[:0], site: f.siteMerge(f.watch.Read)})
+	}
+	state, mergeErr := f.watch.State(f.attempt().Time)
+	return state, cmp.Or(readErr, mergeErr)
+}
+
+// note counts a sign toward an attack if a stranger gave it, and reports whether it did.
+func (f *facts) note(sign attack.Sign, isRepeat bool) bool {
+	if !f.watchesSite() || f.req.UserID == "" || f.view.devices.Knows() {
+		return false
+	}
+	if past, _ := f.history(); hasNetwork(past, f.req.IP) {
+		return false
+	}
+	a := f.attempt()
+	network := a.Key(layout.FailedBy)
+	return f.watch.Note(a.Time, sign, attack.Digest(a.User[:]), attack.Digest(network[1:]), isRepeat)
+}
+
+// noteCaptcha counts an attempt that was asked for a CAPTCHA, or that came with one solved.
+func (f *facts) noteCaptcha(d *Decision) {
+	sign := attack.TurnedBack
+	if !d.NeedsCaptcha() {
+		sign = attack.Solved
+	}
+	if (d.NeedsCaptcha() || f.req.CaptchaPassed) && f.note(sign, false) && f.shield == nil {
+		f.travel(trip{ops: f.writes[:0], site: f.siteMerge(f.watch.Write)}) // with a shield, the next attempt's read takes it along
+	}
+}
+
+// noteFailure also goes by the ledger, so that a user or an address counts no more
+// often over many replicas than on one.
+func (f *facts) noteFailure() bool {
+	return f.watchesSite() && !f.tally.Repeats(time.Hour, attack.PerAddress) &&
+		f.note(attack.Failed, f.tally.Repeats(24*time.Hour, attack.PerAddress))
+}
+
+// noteLogin counts an account once a day, so that an attacker's logins to his own hide little.
+// It is told whether the login has cleared a failure that was counted.
+func (f *facts) noteLogin(hasRecovered bool) {
+	if !f.watchesSite() || f.view.devices.Knows() {
+		return
+	}
+	if hasRecovered {
+		f.note(attack.Recovered, false)
+	}
+	if past, err := f.history(); err == nil && (len(past) == 0 || f.attempt().Time.Sub(past[0].Time) > 24*time.Hour) {
+		f.note(attack.Succeeded, false)
+	}
+}

@@ -1,0 +1,84 @@
+package adaptauth
+
+import (
+	"cmp"
+
+	"github.com/adaptauth/adaptauth/internal/attack"
+	"github.com/adaptauth/adaptauth/ledger"
+)
+
+// A trip is one round trip to the ledger, with whatever rides along.
+type trip struct {
+	ops    []ledger.Op
+	site   attack.Merge // the exchange of the site's count, if one is due
+	access *Access      // for the history, if the store is joint
+
+	// skip, if not nil, is why the store is not asked. The trip then fails with
+	// that error, as in an outage, and this process counts by itself.
+	skip error
+}
+
+// apply makes a trip that has only operations. Without a ledger it does nothing.
+func (f *facts) apply(ops []ledger.Op) error { return f.travel(trip{ops: ops}).Ledger }
+
+// travel makes a trip, through the process's own count if it has one. The errors are [*SourceError].
+func (f *facts) travel(t trip) (errs ledger.JointErrors) {
+	ops := t.ops
+	ops = append(ops, t.site.Ops...)
+	if len(ops) == 0 || f.ledger == nil {
+		return errs
+	}
+	if len(t.site.Ops) > 0 {
+		ops[len(ops)-1].Members = f.siteMembers[:0]
+	}
+	if f.shield == nil {
+		errs = f.send(ops, t.access)
+	} else {
+		call := f.shield.Prepare(f.attempt().Time, ops)
+		if errs.Ledger = t.skip; t.skip == nil && len(call.Batch) > 0 {
+			errs = f.send(call.Batch, t.access)
+		}
+		call.End(errs.Ledger)
+	}
+	if len(t.site.Ops) > 0 {
+		copy(t.ops, ops)
+		t.site.Ops = ops[len(t.ops):]
+		f.siteChange = cmp.Or(f.watch.Finish(t.site, errs.Ledger), f.siteChange)
+		f.siteMembers, ops[len(ops)-1].Members = ops[len(ops)-1].Members, nil
+	}
+	return errs
+}
+
+// send calls the store. A joint store is also given an access to record, or else
+// is asked for the history, if the call wants that and lacks it.
+func (f *facts) send(ops []ledger.Op, access *Access) (errs ledger.JointErrors) {
+	switch now := f.attempt().Time; {
+	case f.memoryLedger != nil:
+		f.memoryLedger.ApplyAtOnce(now, ops)
+	case access != nil:
+		errs = f.joint.RecordAndApply(f.ctx, f.user.ID, *access, now, ops)
+		errs.History = f.failure(SourceHistory, errs.History)
+	case f.isJoint() && f.parts.history && !f.historyFact.fetched:
+		var entries []Access
+		entries, errs = f.joint.RecentAndApply(f.ctx, f.user.ID, now, ops)
+		f.historyFact = fact[[]Access]{entries, f.failure(SourceHistory, cmp.Or(errs.History, cleanEntries(entries))), true}
+	default:
+		errs.Ledger = f.ledger.Apply(f.ctx, now, ops)
+	}
+	errs.Ledger = f.failure(SourceLedger, errs.Ledger)
+	return errs
+}
+
+// isJoint reports whether one round trip can reach both the ledger and the user's history.
+func (f *facts) isJoint() bool {
+	return f.joint != nil && f.user.ID != "" && f.user.Normal == f.user.ID
+}
+
+// skipStores makes the attempt go without the stores, as in an outage. It returns the
+// reason as an error of the ledger's, for [trip.skip]. It passes nil through.
+func (f *facts) skipStores(reason error) error {
+	if reason != nil && !f.historyFact.fetched && f.memoryStore == nil {
+		f.historyFact = fact[[]Access]{err: f.failure(SourceHistory, reason), fetched: true}
+	}
+	return f.failure(SourceLedger, reason)
+}

@@ -1,0 +1,181 @@
+package adaptauth
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strings"
+
+	"math/rand/v2"
+
+	"github.com/adaptauth/adaptauth/internal/lockout/counts"
+	"github.com/adaptauth/adaptauth/internal/token"
+)
+
+// A turn is one step of a login, from its decision to the record of its outcome.
+// Every call that reserves an attempt or records one runs through its two halves:
+// [turn.admit] in admit.go, and one of the outcomes in outcome.go.
+type turn struct {
+	e       *Evaluator
+	f       *facts
+	premise premise
+	result  Result
+
+	reservation counts.Reservation // empty if none is held
+	number      uint64             // tells the turn's failure from others
+
+	// These are for Try and its halves.
+	userID    string // as it was spelled, since tokens belong to that
+	newToken  string // is given out if the login needs one; empty means one that is made then
+	isConfirm bool
+	isResumed bool // it comes from a ticket, which may have been finished before
+}
+
+func (e *Evaluator) newTurn(ctx context.Context, req Request) (turn, error) {
+	f, err := e.newFacts(ctx, e.current.Load(), req, true)
+	if err != nil {
+		return turn{}, err
+	}
+	return e.turnOf(f), nil
+}
+
+func (e *Evaluator) turnOf(f *facts) turn {
+	return turn{e: e, f: f, premise: premise{CaptchaPassed: f.req.CaptchaPassed}, number: rand.Uint64()}
+}
+
+// newStep is newTurn for a step, which also gives out tokens and sees repeated passwords.
+func (e *Evaluator) newStep(ctx context.Context, req Request, step *Step) (turn, error) {
+	if step.Send && req.Method.isPassword() {
+		return turn{}, &RequestError{FieldMethod, `must name what is sent, such as "sms", or no rule can limit it`}
+	}
+	if err := ctx.Err(); err != nil {
+		return turn{}, err
+	}
+	if req.SecondFactor && req.Method == "" && step.Password != "" {
+		req.Method = MethodPassword
+	}
+	sent := strings.TrimSpace(req.Device)
+	if len(req.Device) <= maxDevice && token.MayBeAnothers(req.UserID, sent) {
+		req.Device = ""
+	}
+	t, err := e.newTurn(ctx, req.asStep())
+	t.userID, t.isConfirm, t.result.Token = req.UserID, step.Confirm, sent
+	if err != nil {
+		return t, err
+	}
+	t.f.parts = t.f.partsForRules().and(partsForOutcome).and(parts{allDevices: true})
+	if step.Password != "" && t.f.req.Method.isPassword() {
+		t.f.req.Guess = e.guessOf(t.f.req.UserID, step.Password)
+	}
+	return t, nil
+}
+
+// guessOf keeps 16 bits, so that even with the key it confirms no password.
+func (e *Evaluator) guessOf(userID, password string) string {
+	digest := token.MAC(e.guessKey, userID, "\x00", password)
+	return string(hex.AppendEncode(append(make([]byte, 0, 5), 'h'), digest[:2]))
+}
+
+// close gives back a reservation that no outcome has taken, as after an error or a panic.
+func (t *turn) close(ctx context.Context) {
+	defer t.f.release()
+	if t.reservation != "" {
+		defer t.f.outlive(ctx)()
+		_ = t.release() // if that fails, the process tries again later
+	}
+	t.e.reportAttack(t.f)
+}
+
+// start decides, and decides again if a CAPTCHA that is needed has been solved.
+func (t *turn) start(ctx context.Context, step *Step) (err error) {
+	hold, began := counts.HoldByName, t.e.startTimer()
+	if step.Send {
+		hold = counts.NoHold
+	}
+	admit := func() Decision {
+		defer t.f.bound(ctx)()
+		return t.admit(hold)
+	}
+	d := admit()
+	if d.NeedsCaptcha() && step.Captcha != nil {
+		solved, captchaErr := step.Captcha(ctx)
+		if captchaErr != nil {
+			err = fmt.Errorf("adaptauth: a CAPTCHA could not be verified: %w", captchaErr)
+		} else if solved {
+			t.f.req.CaptchaPassed, t.premise.CaptchaPassed = true, true
+			d = admit()
+		}
+	}
+	if errors.Is(ctx.Err(), context.Canceled) {
+		return ctx.Err()
+	}
+	t.result.Decision, t.f.ctx = d, ctx
+	t.e.reportDecision(t.f, d, true, began)
+	switch {
+	case err != nil:
+	case d.NeedsCaptcha():
+		t.result.Outcome = StepNeedsCaptcha
+	case !d.Allowed():
+		t.result.Outcome = StepRefused
+	case step.Send:
+		t.result.Outcome = StepPassed
+	default:
+		t.result.Outcome = StepCheck
+	}
+	return err
+}
+
+// finish records what came of the check. The user has then given all that was asked,
+// so a store that fails changes no outcome.
+func (t *turn) finish(ctx context.Context, answer *Answer) error {
+	outcome, err := t.outcomeOf(ctx, answer)
+	defer t.f.outlive(ctx)()
+	switch {
+	case outcome == StepWrong:
+		t.result.Locked, t.result.Unrecorded = t.fail()
+	case outcome == StepPassed && t.isConfirm:
+		t.result.Unrecorded = t.confirm()
+	case outcome == StepPassed:
+		t.result.Unrecorded = t.logInWithToken(answer)
+	}
+	if t.result.Outcome = outcome; err != nil {
+		t.result.Outcome = ""
+	}
+	return err
+}
+
+func (t *turn) outcomeOf(ctx context.Context, answer *Answer) (outcome StepOutcome, err error) {
+	switch {
+	case answer.Err != nil && errors.Is(ctx.Err(), context.Canceled):
+		return StepWrong, answer.Err // a client that hangs up can make a check fail after it has compared
+	case answer.Err != nil:
+		return "", answer.Err
+	case !answer.Right:
+		return StepWrong, nil
+	}
+	needsMore := !t.f.req.SecondFactor && t.result.Decision.NeedsSecondFactor()
+	if !t.f.req.SecondFactor && answer.NeedsSecondFactor != nil {
+		needsMore, err = answer.NeedsSecondFactor(ctx, t.result.Decision)
+	}
+	switch {
+	case err != nil:
+		return "", err
+	case needsMore:
+		return StepNeedsSecondFactor, nil
+	case t.f.req.UserID == "" && !t.isConfirm:
+		return "", errNobody()
+	}
+	return StepPassed, nil
+}
+
+// bound has the call's sources asked under ctx, and for no longer than stepTimeout.
+func (f *facts) bound(ctx context.Context) (cancel context.CancelFunc) {
+	f.ctx, cancel = context.WithTimeout(ctx, stepTimeout)
+	return cancel
+}
+
+// outlive is bound for a write that goes on when ctx ends, so that hanging up takes no guess off the count.
+func (f *facts) outlive(ctx context.Context) context.CancelFunc {
+	return f.bound(context.WithoutCancel(ctx))
+}
