@@ -195,3 +195,26 @@ func ExamplePolicy_Validate() {
 	//   rule "home": unknown country code "UK"; did you mean "GB"?
 	//   rule "partners": a redirect needs a redirect URL
 }
+
+// A framework that checks the password by itself calls the two halves of Try from its hooks.
+func ExampleEvaluator_Start() {
+	ctx := context.Background()
+	evaluator, err := adaptauth.New(adaptauth.Config{Policy: adaptauth.Policy{
+		Workflow: adaptauth.WorkflowUsernamePassword,
+		Rules:    []adaptauth.Rule{{When: adaptauth.Failures{AtLeast: 10, Within: 15 * time.Minute}, Then: adaptauth.HardStop}},
+	}})
+	if err != nil {
+		log.Fatal(err)
+	}
+
+	req := adaptauth.Request{UserID: "ann", IP: netip.MustParseAddr("192.0.2.1")}
+	result, ticket, err := evaluator.Start(ctx, req, adaptauth.Step{})
+	if err != nil || result.Outcome != adaptauth.StepCheck {
+		log.Fatal("the password must not be checked")
+	}
+
+	// The framework has found the password right. The ticket is text, so this can be another replica.
+	result, err = evaluator.Finish(ctx, ticket, adaptauth.Answer{Right: true})
+	fmt.Println(result.Outcome, err)
+	// Output: passed <nil>
+}
