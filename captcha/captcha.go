@@ -3,6 +3,16 @@
 //
 // It is tested against a local server that follows each provider's documentation.
 // It has not met the real services, so try it with your keys before you rely on it.
+//
+// # Test keys
+//
+// The providers' test keys pass anything, and name a host of their own. To use
+// them in development, list that host and leave Action, MinScore and MaxScore unset.
+// Never list it in production, where it would let a forgotten test key pass every bot.
+//
+//	Turnstile   example.com
+//	hCaptcha    dummy-key-pass
+//	reCAPTCHA   testkey.google.com
 package captcha
 
 import (
@@ -15,6 +25,7 @@ import (
 	"net/netip"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 )
 
@@ -31,6 +42,8 @@ type Verifier struct {
 	timeout  time.Duration
 	siteKey  string
 	want     expectation
+
+	refusal atomic.Pointer[error] // the latest, until it is taken
 
 	secret func() string // a function, so that printing a Verifier does not show it
 }
@@ -63,9 +76,9 @@ func New(cfg Config) (*Verifier, error) {
 // uses the response up.
 //
 // It is false with no error if the response is wrong, used, expired or over-long,
-// is for another host name or action, or scores too low. An error is never a pass:
-// it means an outage, a time-out, a wrong secret, a quota that is used up, or a
-// reply that is not understood. No error shows the secret.
+// is for another host name, app or action, or has a bad score; [Verifier.TakeRefusal]
+// says which. An error is never a pass: it means an outage, a time-out, a wrong secret,
+// a quota that is used up, or a reply that is not understood. No error shows the secret.
 func (v *Verifier) Verify(ctx context.Context, response string, ip netip.Addr) (bool, error) {
 	if !v.provider.couldHaveMade(response) {
 		return false, nil
@@ -73,10 +86,25 @@ func (v *Verifier) Verify(ctx context.Context, response string, ip netip.Addr) (
 	ctx, cancel := context.WithTimeout(ctx, v.timeout)
 	defer cancel()
 	passed, err := v.ask(ctx, v.form(response, ip))
+	if errors.As(err, new(refusal)) {
+		v.refusal.Store(new(v.explain(err, nil)))
+		return false, nil
+	}
 	if err != nil {
 		return false, v.explain(err, ctx.Err())
 	}
 	return passed, nil
+}
+
+// TakeRefusal returns why [Verifier.Verify] last refused a response that it had
+// asked the provider about, or nil if it has refused none since the previous call.
+// Log it, since a wrong setting otherwise shows only as a CAPTCHA that never ends.
+// An httplogin.Guard does that for you. With parallel logins, it may be another's.
+func (v *Verifier) TakeRefusal() error {
+	if latest := v.refusal.Swap(nil); latest != nil {
+		return *latest
+	}
+	return nil
 }
 
 func (v *Verifier) form(response string, ip netip.Addr) url.Values {

@@ -188,6 +188,11 @@ func TestWrongSettingsAreNamed(t *testing.T) {
 			func(c *config) { c.MinScore = math.NaN() },
 			func(c *config) { c.Provider, c.MinScore = captcha.Turnstile, 0.5 },
 		},
+		"MaxScore": {func(c *config) { c.MaxScore = 70 }, func(c *config) { c.MaxScore = 0.7 }},
+		"AndroidPackages": {
+			func(c *config) { c.AndroidPackages = []string{""} },
+			func(c *config) { c.Provider, c.AndroidPackages = captcha.Turnstile, []string{"com.example.shop"} },
+		},
 		"Action":  {func(c *config) { c.Action = "login" }},
 		"SiteKey": {func(c *config) { c.SiteKey = siteKey }, func(c *config) { c.Provider = captcha.HCaptcha }},
 		"Timeout": {func(c *config) { c.Timeout = -1 }},
@@ -226,4 +231,45 @@ func TestEachProviderHasItsURL(t *testing.T) {
 		require.NoError(t, err)
 		assert.True(t, passed)
 	}
+}
+
+func TestARefusalSaysWhatCame(t *testing.T) {
+	const solved = `{"success": true, `
+	for _, c := range []struct{ kind, reply, want string }{
+		{"Turnstile", solved + `"hostname": "example.com"}`, `host "example.com"`},
+		{"Turnstile", solved + `"hostname": "a\n` + secret + `"}`, `host "a\n[secret]"`},
+		{"Turnstile", solved + `"hostname": "` + host + `", "action": "test"}`, `action "test"`},
+		{"reCAPTCHA v2", solved + `"apk_package_name": "com.example.other"}`, `app "com.example.other"`},
+		{"reCAPTCHA v2", solved + `"apk_package_name": "com.example.shop"}`, ""},
+		{"reCAPTCHA v2", solved + `"apk_package_name": "com.example.shop", "hostname": "other.test"}`, `host "other.test"`},
+		{"reCAPTCHA v2", solved + `"hostname": "com.example.shop"}`, `host "com.example.shop"`},
+		{"reCAPTCHA v2", refusal(`"incorrect-captcha-sol"`), "incorrect-captcha-sol"},
+		{"reCAPTCHA v3", pass + `, "score": 0.1}`, "0.1 is below Config.MinScore"},
+		{"hCaptcha", pass + `, "score": 1.0}`, "1 is above Config.MaxScore"},
+		{"hCaptcha", pass + `, "score": 0.7}`, ""},
+		{"hCaptcha", pass + `, "score": 0}`, ""},
+	} {
+		cfg := kinds()[c.kind].cfg
+		switch cfg.Provider {
+		case captcha.ReCAPTCHA:
+			cfg.AndroidPackages = []string{"com.example.shop"}
+		case captcha.HCaptcha:
+			cfg.MaxScore = 0.7
+		}
+		v := verifier(t, cfg, replying(200, c.reply))
+		passed, err := v.Verify(t.Context(), "response", browser)
+		require.NoError(t, err, c.reply)
+		assert.Equal(t, c.want == "", passed, c.reply)
+		if !passed {
+			assert.ErrorContains(t, v.TakeRefusal(), c.want)
+		}
+		assert.NoError(t, v.TakeRefusal())
+	}
+}
+
+func TestAHighestScoreNeedsAScore(t *testing.T) {
+	cfg := kinds()["hCaptcha"].cfg
+	cfg.MaxScore = 0.7
+	_, err := verifier(t, cfg, replying(200, pass+"}")).Verify(t.Context(), "response", browser)
+	assert.ErrorContains(t, err, "takes no Config.MaxScore")
 }

@@ -30,6 +30,11 @@ type Config struct {
 	// Each must match in full, whatever its case.
 	Hostnames []string
 
+	// AndroidPackages are the apps that may solve a reCAPTCHA, such as
+	// "com.example.shop". Their replies name a package in place of a host.
+	// Hostnames may be empty if this is not.
+	AndroidPackages []string
+
 	// Action, if set, is what the page must have named its widget or its call.
 	// Only Turnstile and reCAPTCHA v3 have actions.
 	Action string
@@ -38,6 +43,11 @@ type Config struct {
 	// Google suggests 0.5. It is required for v3, which calls even a bot's response
 	// a success, and must be zero otherwise.
 	MinScore float64
+
+	// MaxScore is the highest score of hCaptcha Enterprise that passes: above 0 and at
+	// most 1. Its scale runs the other way, with 1 for a certain threat, and it can call
+	// such a response a success. Zero means that its scores are ignored.
+	MaxScore float64
 
 	// SiteKey is required for hCaptcha alone, whose secret serves a whole account,
 	// and which may leave out the host name when it is busy.
@@ -97,11 +107,15 @@ func (cfg Config) check() (provider, error) {
 		message string
 	}{
 		{!isWord(strings.TrimSpace(cfg.Secret)), "Config.Secret must be the provider's secret key"},
-		{len(cfg.Hostnames) == 0, "Config.Hostnames must name the hosts that show the widget"},
+		{len(cfg.Hostnames)+len(cfg.AndroidPackages) == 0, "Config.Hostnames must name the hosts that show the widget"},
 		{slices.ContainsFunc(cfg.Hostnames, isNoHostname), "Config.Hostnames takes plain names in ASCII, " +
 			"with no scheme, port, path or wildcard"},
 		{!(cfg.MinScore >= 0 && cfg.MinScore <= 1), "Config.MinScore must be from 0 to 1"},
 		{cfg.MinScore > 0 && cfg.Provider != ReCAPTCHA, "Config.MinScore is for reCAPTCHA v3 alone"},
+		{!(cfg.MaxScore >= 0 && cfg.MaxScore <= 1), "Config.MaxScore must be from 0 to 1"},
+		{cfg.MaxScore > 0 && cfg.Provider != HCaptcha, "Config.MaxScore is for hCaptcha Enterprise alone"},
+		{len(cfg.AndroidPackages) > 0 && cfg.Provider != ReCAPTCHA, "Config.AndroidPackages is for reCAPTCHA alone"},
+		{slices.ContainsFunc(cfg.AndroidPackages, isNoHostname), "Config.AndroidPackages takes names such as com.example.shop"},
 		{cfg.Action != "" && !hasActions, "Config.Action needs Turnstile, or reCAPTCHA v3 with a MinScore"},
 		{(cfg.SiteKey != "") != (cfg.Provider == HCaptcha), "Config.SiteKey is needed for hCaptcha, and for no other"},
 		{cfg.Timeout < 0, "Config.Timeout cannot be negative"},
@@ -130,7 +144,10 @@ func keepsSecrets(location string) bool {
 }
 
 func (cfg Config) expectation() expectation {
-	want := expectation{provider: cfg.Provider, action: cfg.Action, minScore: cfg.MinScore}
+	want := expectation{
+		provider: cfg.Provider, packages: slices.Clone(cfg.AndroidPackages), action: cfg.Action,
+		minScore: cfg.MinScore, maxScore: cfg.MaxScore,
+	}
 	for _, name := range cfg.Hostnames {
 		want.hostnames = append(want.hostnames, plainHostname(name))
 	}
