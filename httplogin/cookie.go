@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/adaptauth/adaptauth/internal/token"
@@ -15,11 +16,22 @@ const (
 	cookieSeconds = 400 * 24 * 60 * 60 // the most that browsers allow, and that a rule can trust a device for
 )
 
+// cookieName gives a partitioned cookie a name of its own. A browser would keep an
+// earlier cookie of the same name beside it, and send that one first.
+func (g *Guard) cookieName() string {
+	if g.cfg.Partitioned {
+		return g.cfg.CookieName + "-partitioned"
+	}
+	return g.cfg.CookieName
+}
+
 func (g *Guard) readCookie(r *http.Request) string {
-	secure, plain := hostPrefix+g.cfg.CookieName, g.cfg.CookieName
-	names := []string{secure}
-	if isLoopback(&url.URL{Host: r.Host}) { // behind a proxy on localhost, a GET has no Origin to tell by
-		names = []string{secure, plain}
+	var names []string
+	for _, plain := range slices.Compact([]string{g.cookieName(), g.cfg.CookieName}) {
+		names = append(names, hostPrefix+plain)
+		if isLoopback(&url.URL{Host: r.Host}) { // behind a proxy on localhost, a GET has no Origin to tell by
+			names = append(names, plain)
+		}
 	}
 	for _, name := range names {
 		if cookie, err := r.Cookie(name); err == nil {
@@ -31,15 +43,17 @@ func (g *Guard) readCookie(r *http.Request) string {
 
 func (g *Guard) setCookie(w http.ResponseWriter, r *http.Request, value string) {
 	cookie := &http.Cookie{
-		Name: hostPrefix + g.cfg.CookieName, Value: value, Path: "/", MaxAge: cookieSeconds,
-		Secure: true, HttpOnly: true, SameSite: g.cfg.SameSite,
+		Name: hostPrefix + g.cookieName(), Value: value, Path: "/", MaxAge: cookieSeconds,
+		Secure: true, HttpOnly: true, SameSite: g.cfg.SameSite, Partitioned: g.cfg.Partitioned,
 	}
 	if onLocalhost(r) {
 		// A GET through a proxy may have been given the secure one, which would hide this.
 		if _, err := r.Cookie(cookie.Name); err == nil {
-			http.SetCookie(w, &http.Cookie{Name: cookie.Name, Path: "/", MaxAge: -1, Secure: true, SameSite: cookie.SameSite})
+			removal := *cookie
+			removal.Value, removal.MaxAge = "", -1
+			http.SetCookie(w, &removal)
 		}
-		cookie.Name = g.cfg.CookieName
+		cookie.Name = g.cookieName()
 		cookie.Secure = g.cfg.SameSite == http.SameSiteNoneMode // browsers take such a cookie no other way
 	} else if overPlainHTTP(r) {
 		g.plainWarning.Do(func() {
@@ -61,12 +75,28 @@ func originOf(r *http.Request) string {
 // withholdsCookie reports whether the browser would not have sent the cookie if it
 // had one. Setting it in the reply would then overwrite every user's token.
 func (g *Guard) withholdsCookie(r *http.Request) bool {
-	if g.cfg.SameSite == http.SameSiteNoneMode || !isCrossSite(r) {
+	access := storageAccess(r)
+	switch {
+	case g.cfg.SameSite == http.SameSiteNoneMode:
+		return !g.cfg.Partitioned && (access == "none" || access == "inactive")
+	case access != "":
+		return true // in a frame, even a request to the frame's own origin has no Lax cookie
+	case !isCrossSite(r):
 		return false
 	}
 	destination := r.Header.Get("Sec-Fetch-Dest")
 	isLink := r.Method == http.MethodGet && (destination == "document" || destination == "" && originOf(r) == "")
 	return !isLink || g.cfg.SameSite == http.SameSiteStrictMode
+}
+
+// storageAccess returns what the browser says of third-party cookies, which it does
+// only under another site's page. They are sent and stored only if it is "active".
+func storageAccess(r *http.Request) string {
+	switch access := r.Header.Get("Sec-Fetch-Storage-Access"); access {
+	case "none", "inactive", "active":
+		return access
+	}
+	return ""
 }
 
 // isCrossSite takes the browser's word. For one too old to give it, it compares the

@@ -2,6 +2,7 @@ package httplogin_test
 
 import (
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -257,4 +258,48 @@ func FuzzCookie(f *testing.F) {
 		assert.NotContains(t, value, b.cookies[cookieName][:32])
 		assert.True(t, b.isTrusted("ann"))
 	})
+}
+
+func TestALoginInAnotherSitesFrame(t *testing.T) {
+	const none = http.SameSiteNoneMode
+	for _, c := range []struct {
+		cfg    httplogin.Config
+		access string
+		keeps  bool
+	}{
+		{httplogin.Config{}, "none", false},
+		{httplogin.Config{}, "active", false},
+		{httplogin.Config{SameSite: none}, "none", false},
+		{httplogin.Config{SameSite: none}, "inactive", false},
+		{httplogin.Config{SameSite: none}, "active", true},
+		{httplogin.Config{SameSite: none, Partitioned: true}, "none", true},
+	} {
+		s := newSite(t, c.cfg)
+		r, w := s.browser(fake.London).request(), httptest.NewRecorder()
+		r.Header.Set("Sec-Fetch-Site", "same-origin") // the frame posts its own form
+		r.Header.Set("Sec-Fetch-Storage-Access", c.access)
+		_, err := s.guard.SecondFactor(w, r, "ann", true, right)
+		require.NoError(t, err)
+		cookie := w.Header().Get("Set-Cookie")
+		assert.Equal(t, c.keeps, cookie != "", "%+v", c)
+		assert.Equal(t, c.cfg.Partitioned, strings.HasSuffix(cookie, "; Partitioned"), "%+v", c)
+		assert.Equal(t, !c.keeps, strings.Contains(s.log.String(), "Config.Partitioned"), "%+v", c)
+	}
+}
+
+func TestPartitioningKeepsDevices(t *testing.T) {
+	s := newSite(t, httplogin.Config{})
+	laptop := s.browser(fake.London)
+	laptop.logIn("ann", true)
+
+	cfg := httplogin.Config{Evaluator: s.ev, Logger: slog.New(slog.DiscardHandler), Partitioned: true}
+	_, err := httplogin.New(cfg)
+	require.ErrorContains(t, err, "Config.SameSite")
+	cfg.SameSite = http.SameSiteNoneMode
+	s.guard, err = httplogin.New(cfg)
+	require.NoError(t, err)
+	assert.True(t, laptop.isTrusted("ann"))
+	laptop.logIn("bob", true)
+	assert.Len(t, laptop.cookies, 2)
+	assert.True(t, laptop.isTrusted("ann") && laptop.isTrusted("bob"))
 }

@@ -72,10 +72,15 @@
 // A POST from another site brings no Lax cookie. Such a login gets no token, so that
 // it overwrites none. To keep the device, redirect to a GET, and take the step there.
 //
+// In a frame on another site, or for a fetch from one, many browsers drop even a
+// SameSite=None cookie. Set [Config.Partitioned], which adds "-partitioned" to the
+// cookie's name. The earlier cookie is still read wherever the browser sends it.
+//
 // # Warnings
 //
 // A Guard logs a warning, once, for a login over plain HTTP, for one from another
 // site, and for a CAPTCHA that it cannot verify. It does so too for a proxy that it
 // does not trust, which it knows by a forwarding header, or by an https Origin on a
 // plain connection. Once some proxy is trusted, only private addresses are suspected.
+// It also logs why package captcha refused a response, up to ten times a minute.
 package httplogin

@@ -46,6 +46,11 @@ type Config struct {
 	// mends that, and leaves it to you to stop forged requests.
 	SameSite http.SameSite
 
+	// Partitioned lets a login in another site's frame, or a fetch from another site,
+	// keep its device in a browser that blocks third-party cookies. The browser then
+	// holds a separate cookie for each site around it. It needs SameSite None.
+	Partitioned bool
+
 	// Header, if set, names a header that carries the token in place of a cookie, for
 	// apps and for pages on other origins. The client keeps the value of the last
 	// reply that had it, and sends that with every step.
@@ -66,6 +71,9 @@ type Config struct {
 
 // A CaptchaVerifier reports whether a client's response solves a CAPTCHA that has
 // not been used before. An error is never a pass.
+//
+// If it also has the method TakeRefusal() error, as that of package captcha does,
+// the Guard logs what that returns after each refusal.
 type CaptchaVerifier interface {
 	Verify(ctx context.Context, response string, ip netip.Addr) (bool, error)
 }
@@ -75,9 +83,9 @@ type CaptchaVerifier interface {
 type Guard struct {
 	cfg Config
 
-	proxyWarning, plainWarning, crossSiteWarning, captchaWarning sync.Once
+	proxyWarning, plainWarning, crossSiteWarning, thirdPartyWarning, captchaWarning sync.Once
 
-	records safetext.LogGate
+	records, refusedCaptchas safetext.LogGate
 }
 
 // New returns a Guard.
@@ -92,6 +100,8 @@ func New(cfg Config) (*Guard, error) {
 		return nil, fmt.Errorf("httplogin: Config.CookieName %q is malformed, or starts with __", cfg.CookieName)
 	case cfg.SameSite < 0 || cfg.SameSite > http.SameSiteNoneMode:
 		return nil, fmt.Errorf("httplogin: Config.SameSite is %d, which is none of package http's modes", cfg.SameSite)
+	case cfg.Partitioned && cfg.SameSite != http.SameSiteNoneMode:
+		return nil, errors.New("httplogin: Config.Partitioned needs Config.SameSite to be http.SameSiteNoneMode")
 	case cfg.Header != "" && !isHeaderName(cfg.Header):
 		return nil, fmt.Errorf("httplogin: Config.Header %q is malformed, or is one that HTTP itself uses", cfg.Header)
 	case cfg.Captcha != nil && absent.Is(cfg.Captcha):

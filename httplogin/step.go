@@ -105,7 +105,20 @@ func (g *Guard) verify(ctx context.Context, r *http.Request, response string, ip
 	if err != nil {
 		g.logOften(ctx, slog.LevelError, "a CAPTCHA could not be verified", err)
 	}
+	if explainer, explains := g.cfg.Captcha.(interface{ TakeRefusal() error }); explains && !solved {
+		g.logRefusal(ctx, explainer.TakeRefusal())
+	}
 	return solved, err
+}
+
+// logRefusal has a limit of its own, so that bots do not crowd out other records.
+func (g *Guard) logRefusal(ctx context.Context, reason error) {
+	if reason == nil {
+		return
+	}
+	if _, admitted := g.refusedCaptchas.Admit(time.Now()); admitted {
+		g.cfg.Logger.WarnContext(ctx, "httplogin: a CAPTCHA was refused", "reason", reason)
+	}
 }
 
 // fault logs what is the service's mistake, and makes a malformed name a wrong one.
@@ -146,6 +159,14 @@ func (g *Guard) logOften(ctx context.Context, level slog.Level, message string, 
 }
 
 func (g *Guard) warnOfCrossSite(r *http.Request) {
+	if access := storageAccess(r); access != "" {
+		g.thirdPartyWarning.Do(func() {
+			g.cfg.Logger.WarnContext(r.Context(), "httplogin: a login came from a frame or a fetch on another site, where the "+
+				"browser drops the cookie, so its device is not remembered; set Config.Partitioned and SameSite None, "+
+				"or Config.Header", "sec_fetch_storage_access", access)
+		})
+		return
+	}
 	g.crossSiteWarning.Do(func() {
 		g.cfg.Logger.WarnContext(r.Context(), "httplogin: a login came from another site, which sends no cookie, so its "+
 			"device is not remembered; see Config.Header and Config.SameSite", "origin", cmp.Or(originOf(r), "none"))
