@@ -54,7 +54,8 @@ type Config struct {
 
 	// Now is the clock for requests that have no time; nil means [time.Now].
 	// Only the in-memory stores follow it: the others expire entries by the
-	// real time, and so keep nothing of a login that is dated long ago.
+	// real time, and so keep nothing of a login that is dated long ago. With Redis
+	// and PostgreSQL, a clock that is over 30 minutes ahead gives way to the real time.
 	Now func() time.Time
 
 	// Observer, if not nil, is told of every decision and of all that is recorded or erased.
@@ -90,6 +91,7 @@ func New(cfg Config) (*Evaluator, error) {
 	if e.now == nil {
 		e.now = time.Now
 	}
+	e.now = first.correcting(e.now)
 	e.sealed = policy.Seal(policy.Internals[Request, Explanation]{
 		Policy:  func() *policy.Policy { return &e.current.Load().program.Policy },
 		Explain: e.explain,

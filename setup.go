@@ -110,6 +110,20 @@ func newSetup(cfg Config) (*setup, error) {
 	return s, nil
 }
 
+// correcting returns a clock that the stores have checked, if they can. Redis and
+// PostgreSQL do, so that one replica's wrong clock does no harm to the others.
+func (s *setup) correcting(clock func() time.Time) func() time.Time {
+	type corrector interface{ CorrectTime(time.Time) time.Time }
+	store, corrects := s.ledger.(corrector)
+	if !corrects {
+		store, corrects = s.store.(corrector)
+	}
+	if !corrects {
+		return clock
+	}
+	return func() time.Time { return store.CorrectTime(clock()) }
+}
+
 func (s *setup) setPolicy(source Policy) {
 	s.program = compile(source, s.scheme)
 	declared := map[FactName]bool{}

@@ -13,6 +13,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/storeclock"
 	"github.com/adaptauth/adaptauth/internal/storeconfig"
 )
 
@@ -33,6 +34,7 @@ type Config struct {
 // It is safe for concurrent use.
 type Store struct {
 	file            *file
+	clock           *storeclock.Steady
 	settings        storeconfig.Settings
 	history, ledger *shelf
 }
@@ -57,7 +59,7 @@ func newStore(realm string, limits adaptauth.HistoryLimits) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("boltstore: %w", err)
 	}
-	s := &Store{settings: settings}
+	s := &Store{settings: settings, clock: storeclock.NewSteady()}
 	s.history = &shelf{bucket: []byte(historyPrefix + settings.Realm), unexpired: s.unexpiredHistory}
 	s.ledger = &shelf{bucket: []byte(ledgerPrefix + settings.Realm), unexpired: unexpiredMembers}
 	return s, nil
@@ -70,7 +72,7 @@ func (s *Store) WithRealm(realm string) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	other.file = s.file
+	other.file, other.clock = s.file, s.clock
 	return other, nil
 }
 
@@ -104,14 +106,18 @@ func (s *Store) CheckLedger(ctx context.Context) error {
 	return s.Check(ctx)
 }
 
+// Warnings names a clock that has been found wrong within the last day.
+// [adaptauth.Evaluator.Warnings] includes them.
+func (s *Store) Warnings() []string { return s.clock.Warnings() }
+
 // Prune removes all that has expired in the realm's history and ledger now. Writes
 // remove it little by little, so call this from time to time if logins are rare.
 func (s *Store) Prune(ctx context.Context) error {
 	openHistory := func(tx *bbolt.Tx) (*bbolt.Bucket, error) { return tx.Bucket(s.history.bucket), nil }
-	if err := s.history.sweepAll(ctx, s.file, openHistory); err != nil {
+	if err := s.history.sweepAll(ctx, s.file, s.clock.Now(), openHistory); err != nil {
 		return wrap(err)
 	}
-	return wrap(s.ledger.sweepAll(ctx, s.file, s.openLedger))
+	return wrap(s.ledger.sweepAll(ctx, s.file, s.clock.Now(), s.openLedger))
 }
 
 func wrap(err error) error {

@@ -21,7 +21,7 @@ func (s *Store) Record(ctx context.Context, userID string, a adaptauth.Access) e
 		if err != nil {
 			return err
 		}
-		now := time.Now()
+		now := s.clock.Now()
 		if err := put(users, []byte(userID), s.historyRecord(append(entries, a), now)); err != nil {
 			return err
 		}
@@ -41,7 +41,7 @@ func (s *Store) Recent(ctx context.Context, userID string) ([]adaptauth.Access, 
 	if err != nil {
 		return nil, wrap(err)
 	}
-	return s.settings.Limits.Apply(entries, time.Now()), nil
+	return s.settings.Limits.Apply(entries, s.clock.Now()), nil
 }
 
 // Forget implements [adaptauth.HistoryStore]. It also removes a corrupt record.

@@ -11,6 +11,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/history"
 	"github.com/adaptauth/adaptauth/internal/storeconfig"
 )
 
@@ -18,7 +19,7 @@ import (
 // that changes nothing writes nothing. Adds also remove a few expired members.
 func (s *Store) Apply(ctx context.Context, now time.Time, ops []adaptauth.LedgerOp) error {
 	// The transaction can outlive a call that gives up on it, so it works on a copy.
-	b := &batch{ops: slices.Clone(ops), now: now}
+	b := &batch{ops: slices.Clone(ops), now: now, realTime: s.clock.Now()}
 	transact := s.file.read
 	for i := range b.ops {
 		b.ops[i].Members = nil
@@ -28,6 +29,9 @@ func (s *Store) Apply(ctx context.Context, now time.Time, ops []adaptauth.Ledger
 		if b.ops[i].Kind == adaptauth.LedgerAdd {
 			b.adds++
 		}
+	}
+	if b.adds > 0 && b.isAhead() {
+		s.clock.Note("the clock that dates requests", now.Sub(b.realTime), "the real time")
 	}
 	if err := transact(ctx, func(tx *bbolt.Tx) error { return s.apply(tx, b) }); err != nil {
 		return wrap(err)
@@ -42,9 +46,13 @@ func (s *Store) Apply(ctx context.Context, now time.Time, ops []adaptauth.Ledger
 
 type batch struct {
 	ops  []adaptauth.LedgerOp
-	now  time.Time
 	adds int
+
+	now, realTime time.Time // the caller's time, and the store's
 }
+
+// isAhead reports whether the caller takes members for expired that are not.
+func (b *batch) isAhead() bool { return b.now.Sub(b.realTime) > history.ClockSkew }
 
 func (s *Store) apply(tx *bbolt.Tx, b *batch) error {
 	keys, err := s.openLedger(tx)
@@ -60,7 +68,7 @@ func (s *Store) apply(tx *bbolt.Tx, b *batch) error {
 	for _, ops := range b.byKey() {
 		key := ops[0].Key[:]
 		stored := keys.Get(key)
-		members, err := do(ops, stored, b.now)
+		members, err := b.do(ops, stored)
 		corrupt = cmp.Or(corrupt, err)
 		if err != nil || !slices.ContainsFunc(ops, isWrite) {
 			continue
@@ -78,7 +86,7 @@ func (s *Store) apply(tx *bbolt.Tx, b *batch) error {
 		return corrupt
 	}
 	// A request dated ahead must not expire the members of other keys.
-	cutoff := slices.MinFunc([]time.Time{b.now, time.Now()}, time.Time.Compare)
+	cutoff := slices.MinFunc([]time.Time{b.now, b.realTime}, time.Time.Compare)
 	return s.ledger.sweepSome(keys, cutoff, sweepPerWrite*b.adds)
 }
 
@@ -102,7 +110,7 @@ func (b *batch) byKey() (groups [][]*adaptauth.LedgerOp) {
 }
 
 // do does the operations of one key, and returns the members that are left.
-func do(ops []*adaptauth.LedgerOp, stored []byte, now time.Time) ([]adaptauth.LedgerMember, error) {
+func (b *batch) do(ops []*adaptauth.LedgerOp, stored []byte) ([]adaptauth.LedgerMember, error) {
 	first := ops[0]
 	if first.Kind == adaptauth.LedgerRemove && first.Prefix == "" && first.Limit == 0 {
 		stored = nil // even if it is corrupt
@@ -111,10 +119,37 @@ func do(ops []*adaptauth.LedgerOp, stored []byte, now time.Time) ([]adaptauth.Le
 	if err != nil {
 		return nil, err
 	}
+	spared := b.spared(members)
 	for _, op := range ops {
-		members = op.Do(members, now)
+		members = op.Do(members, b.now)
+		if op.Kind == adaptauth.LedgerRemove && op.Limit == 0 {
+			spared = op.Do(spared, b.realTime)
+		}
 	}
+	if len(spared) == 0 {
+		return members, nil
+	}
+	for _, m := range spared {
+		if !slices.ContainsFunc(members, func(added adaptauth.LedgerMember) bool { return added.Name == m.Name }) {
+			members = append(members, m)
+		}
+	}
+	slices.SortFunc(members, func(x, y adaptauth.LedgerMember) int {
+		return cmp.Or(y.Time.Compare(x.Time), cmp.Compare(y.Name, x.Name))
+	})
 	return members, nil
+}
+
+// spared returns the members that have expired only by a clock that is ahead. Its
+// calls do not see them, but they stay in the file for when the clock is right again.
+// What that clock wrote itself is not spared, or it could pile up without limit.
+func (b *batch) spared(members []adaptauth.LedgerMember) []adaptauth.LedgerMember {
+	if !b.isAhead() {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(members), func(m adaptauth.LedgerMember) bool {
+		return m.Expires.After(b.now) || !m.Expires.After(b.realTime) || m.Time.Sub(b.realTime) > history.ClockSkew
+	})
 }
 
 // openLedger returns nil if nothing was ever added in the realm.

@@ -159,3 +159,10 @@ func FuzzDecodeMembers(f *testing.F) {
 		assert.Equal(t, members, again)
 	})
 }
+
+func TestAClockThatJumpsAheadErasesNothing(t *testing.T) {
+	store, err := Open(t.TempDir()+"/history.db", Config{})
+	require.NoError(t, err)
+	defer store.Close()
+	storetest.CheckClockJumps(t, store)
+}

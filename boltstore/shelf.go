@@ -31,13 +31,13 @@ func (s *shelf) sweepSome(records *bbolt.Bucket, now time.Time, count int) (err 
 }
 
 // sweepAll has nothing to do if open returns no bucket.
-func (s *shelf) sweepAll(ctx context.Context, f *file, open func(*bbolt.Tx) (*bbolt.Bucket, error)) error {
+func (s *shelf) sweepAll(ctx context.Context, f *file, now time.Time, open func(*bbolt.Tx) (*bbolt.Bucket, error)) error {
 	var from []byte
 	for {
 		err := f.write(ctx, func(tx *bbolt.Tx) error {
 			records, err := open(tx)
 			if records != nil {
-				from, err = s.sweep(records, from, time.Now(), sweepPerCommit)
+				from, err = s.sweep(records, from, now, sweepPerCommit)
 			}
 			return err
 		})

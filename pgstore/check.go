@@ -65,7 +65,7 @@ func (s *Store) tryAdding(ctx context.Context) error {
 	}
 	batch := slices.Concat([]statement{sql(begin)}, s.ledger.creating(), probe, []statement{sql(rollback)})
 	if err := s.link.send(ctx, batch...); err != nil {
-		return fmt.Errorf("creating the ledger's schema: %w", err)
+		return fmt.Errorf("creating the ledger's schema: %w", withRightToCreate(err))
 	}
 	return nil
 }

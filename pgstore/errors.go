@@ -19,6 +19,7 @@ const (
 	protocolViolation   code = "08P01"
 	readOnlyTransaction code = "25006"
 	undefinedStatement  code = "26000"
+	insufficientRights  code = "42501"
 	undefinedTable      code = "42P01"
 	duplicateStatement  code = "42P05"
 	lockNotAvailable    code = "55P03"

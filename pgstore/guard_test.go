@@ -32,3 +32,8 @@ func TestTheCountSurvivesOutages(t *testing.T) {
 	server, url := testkit.Postgres(t)
 	storetest.CheckCountSurvivesOutages(t, server, open(t, url, pgstore.Config{Timeout: 200 * time.Millisecond}))
 }
+
+func testWrongClocks(t *testing.T, url string) {
+	storetest.CheckClockBehind(t, open(t, url, pgstore.Config{}))
+	storetest.CheckClockAhead(t, func() storetest.ClockedStore { return open(t, url+"&pool_max_conns=1", pgstore.Config{}) })
+}

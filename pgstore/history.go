@@ -43,6 +43,9 @@ var errCorruptRecord = errors.New("the user's record is corrupt; forgetting the 
 
 // Record implements [adaptauth.HistoryStore]. It also removes a few expired entries.
 func (s *Store) Record(ctx context.Context, userID string, a adaptauth.Access) error {
+	if err := s.clock.Sync(ctx); err != nil {
+		return err
+	}
 	return s.run(ctx, s.recording(userID, a))
 }
 
@@ -50,18 +53,22 @@ func (s *Store) recording(userID string, a adaptauth.Access) call {
 	realm, user := text(s.settings.Realm), bytea(userID)
 	return call{s.history, adding, []statement{
 		sql(lockUser, realm, user),
-		sql(upsertAccess, realm, user, inet(a.IP), timestamp(a.Time)),
+		sql(upsertAccess, realm, user, inet(a.IP), timestamp(s.clock.Rebase(a.Time))),
 		sql(trimUser, realm, user, bigint(s.settings.Limits.Depth)),
 		s.historySweep(sweepPerRecord),
 	}}
 }
 
 func (s *Store) historySweep(rows int) statement {
-	return sql(sweepHistory, text(s.settings.Realm), timestamp(s.settings.Cutoff()), bigint(rows))
+	cutoff := s.clock.Now().Add(-s.settings.Limits.Retention)
+	return sql(sweepHistory, text(s.settings.Realm), timestamp(cutoff), bigint(rows))
 }
 
 // Recent implements [adaptauth.HistoryStore].
 func (s *Store) Recent(ctx context.Context, userID string) ([]adaptauth.Access, error) {
+	if err := s.clock.Sync(ctx); err != nil {
+		return nil, err
+	}
 	c, entries := s.recalling(userID)
 	if err := s.run(ctx, c); err != nil {
 		return nil, err
@@ -79,7 +86,7 @@ func (s *Store) recalling(userID string) (c call, entries func() []adaptauth.Acc
 		found = append(found, entry)
 		return err
 	}
-	entries = func() []adaptauth.Access { return s.settings.Limits.Apply(found, time.Now()) }
+	entries = func() []adaptauth.Access { return s.settings.Limits.Apply(found, s.clock.Now()) }
 	return call{s.history, reading, []statement{query}}, entries
 }
 

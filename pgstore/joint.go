@@ -21,6 +21,9 @@ func (s *Store) Joins(history any, l adaptauth.Ledger) bool { return history == 
 func (s *Store) RecentAndApply(
 	ctx context.Context, userID string, now time.Time, ops []adaptauth.LedgerOp,
 ) ([]adaptauth.Access, ledger.JointErrors) {
+	if err := s.clock.Sync(ctx); err != nil {
+		return nil, ledger.JointErrors{History: err, Ledger: err}
+	}
 	history, entries := s.recalling(userID)
 	errs := s.runAndApply(ctx, history, now, ops)
 	if errs.History != nil {
@@ -33,6 +36,9 @@ func (s *Store) RecentAndApply(
 func (s *Store) RecordAndApply(
 	ctx context.Context, userID string, a adaptauth.Access, now time.Time, ops []adaptauth.LedgerOp,
 ) ledger.JointErrors {
+	if err := s.clock.Sync(ctx); err != nil {
+		return ledger.JointErrors{History: err, Ledger: err}
+	}
 	return s.runAndApply(ctx, s.recording(userID, a), now, ops)
 }
 
@@ -40,10 +46,12 @@ func (s *Store) runAndApply(ctx context.Context, history call, now time.Time, op
 	if len(ops) == 0 {
 		return ledger.JointErrors{History: s.run(ctx, history)}
 	}
+	now, ops, shiftBack := s.clock.Shift(now, ops)
 	applying, fillIn := s.batching(now, ops)
 	errs := s.runBoth(ctx, history, applying)
 	if errs.Ledger == nil {
 		fillIn()
+		shiftBack()
 		s.afterLedgerCall(ctx, applying)
 	}
 	return errs

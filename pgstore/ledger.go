@@ -45,11 +45,16 @@ func (s *Store) Apply(ctx context.Context, now time.Time, ops []adaptauth.Ledger
 	if len(ops) == 0 {
 		return wrap(ctx.Err())
 	}
+	if err := s.clock.Sync(ctx); err != nil {
+		return err
+	}
+	now, ops, shiftBack := s.clock.Shift(now, ops)
 	c, fillIn := s.batching(now, ops)
 	if err := s.run(ctx, c); err != nil {
 		return err
 	}
 	fillIn()
+	shiftBack()
 	s.afterLedgerCall(ctx, c)
 	return nil
 }
@@ -133,7 +138,7 @@ func (s *Store) sweepIfDue(now time.Time, adds int) []statement {
 		return nil
 	}
 	unswept = s.unsweptAdds.Swap(0) // unless another call has just taken them
-	cutoff := slices.MinFunc([]time.Time{now, time.Now()}, time.Time.Compare)
+	cutoff := slices.MinFunc([]time.Time{now, s.clock.Now()}, time.Time.Compare)
 	return []statement{ledgerSweep(cutoff, sweepPerAdd*int(unswept))}
 }
 

@@ -1,7 +1,20 @@
 -- Gives each key of adaptauth's ledger a lock of its own. Run it after ledger.sql,
 -- whose function it replaces. The format stays at version 1: arguments, results and
 -- rows are the same, and calls of the two functions exclude each other on a key.
-CREATE OR REPLACE FUNCTION adaptauth_ledger_apply(
+--
+-- Run it as a role that owns the function and has the CREATE right on its schema.
+DO $migration$
+DECLARE
+    head text;
+BEGIN
+-- Only the body changes. The function keeps the head that it has, and so whatever
+-- was set on it, such as SECURITY DEFINER or a search_path.
+IF has_function_privilege('pg_get_functiondef(oid)', 'EXECUTE') THEN
+    head := split_part(pg_get_functiondef(to_regproc('adaptauth_ledger_apply')), E'\nAS $', 1);
+ELSE
+    RAISE WARNING 'this role may not run pg_get_functiondef, so adaptauth_ledger_apply loses any settings of your own';
+END IF;
+EXECUTE coalesce(head, $head$CREATE OR REPLACE FUNCTION adaptauth_ledger_apply(
     in_realm text, at_time timestamptz,
     kinds text[], keys bytea[], prefixes bytea[], limits bigint[],
     names bytea[], details bytea[], times timestamptz[], expiries timestamptz[],
@@ -12,8 +25,7 @@ CREATE OR REPLACE FUNCTION adaptauth_ledger_apply(
 LANGUAGE plpgsql
 -- Plan once, and by the index even if the table is still small then.
 SET plan_cache_mode = force_generic_plan
-SET enable_seqscan = off
-AS $function$
+SET enable_seqscan = off$head$) || ' AS ' || quote_literal($function$
 #variable_conflict use_column
 DECLARE
     -- The names with a prefix are those from the prefix to the prefix and this.
@@ -84,4 +96,5 @@ BEGIN
         END CASE;
     END LOOP;
 END
-$function$;
+$function$);
+END $migration$;

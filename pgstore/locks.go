@@ -2,31 +2,38 @@ package pgstore
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/jackc/pgx/v5"
 )
 
-// groupLocking finds the function of ledger.sql, by words that only it has. Its
-// locks go by a key's first bits, which are mostly the key's kind, so unrelated
-// users wait for each other.
-const groupLocking = `SELECT FROM pg_proc WHERE proname = 'adaptauth_ledger_apply'
-	AND pg_function_is_visible(oid) AND prosrc LIKE '%FROM unnest(keys) k ORDER BY 1) locks;%'`
+// groupLocking is true in SQL if the function is that of ledger.sql, by words that
+// only it has. Its locks go by a key's first bits, which are mostly the key's kind,
+// so unrelated users wait for each other. This needs no right to read pg_proc.
+const groupLocking = `coalesce(pg_get_functiondef(to_regproc('adaptauth_ledger_apply'))
+	LIKE '%FROM unnest(keys) k ORDER BY 1) locks;%', false)`
 
 // Warnings returns what the latest [Store.CheckLedger] found that works, but not
-// well. [adaptauth.Evaluator.Warnings] includes them.
+// well. It also names a clock that any call has found wrong within the last day.
+// [adaptauth.Evaluator.Warnings] includes them.
 func (s *Store) Warnings() []string {
 	if !s.locksGroups.Load() {
-		return nil
+		return s.clock.Warnings()
 	}
-	return []string{"on PostgreSQL, unrelated users wait for each other's locks: " +
-		"run ledger_locks.sql, the third of pgstore.Migrations, as the owner of the ledger's function"}
+	advice := "on PostgreSQL, unrelated users wait for each other's locks: run ledger_locks.sql, the third of " +
+		"pgstore.Migrations, as a role that owns the ledger's function and has the CREATE right on its schema"
+	if refusal := s.locksRefusal.Load(); refusal != nil {
+		advice += fmt.Sprintf("; the store's own attempt got %v", *refusal)
+	}
+	return append(s.clock.Warnings(), advice)
 }
 
+// inspectLocks fails only in an outage, since the store works without knowing.
 func (s *Store) inspectLocks(ctx context.Context) error {
 	var found bool
-	query := sql(`SELECT EXISTS (` + groupLocking + `)`)
+	query := sql(`SELECT ` + groupLocking)
 	query.scan = func(row pgx.Row) error { return row.Scan(&found) }
-	if err := s.link.send(ctx, query); err != nil {
+	if err := s.link.send(ctx, query); err != nil && (isOutage(err) || !wasRolledBack(err)) {
 		return err
 	}
 	s.locksGroups.Store(found)
@@ -49,12 +56,13 @@ func (s *Store) tryKeyLocks(ctx context.Context) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.settings.Timeout)
 	defer cancel()
-	// In another schema than its own, a new function would only hide the old one.
-	replace := `DO $replace$ BEGIN IF ` + knownLedger + ` AND EXISTS (` + groupLocking + `
-		AND pronamespace = (SELECT oid FROM pg_namespace WHERE nspname = current_schema())) THEN
-		` + ledgerLocks + `END IF; END $replace$`
+	replace := `DO $replace$ BEGIN IF ` + knownLedger + ` AND ` + groupLocking + " THEN\n" + ledgerLocks + `END IF; END $replace$`
 	err := s.link.send(ctx, sql(begin), sql(lockSchema), sql(replace), sql(commit))
-	if err != nil && (ctx.Err() != nil || isOutage(err)) {
+	switch {
+	case err == nil:
+	case ctx.Err() != nil || isOutage(err):
 		s.triedKeyLocks.Store(false)
+	default:
+		s.locksRefusal.Store(&err)
 	}
 }

@@ -160,3 +160,47 @@ func testUpgradingLocks(t *testing.T, url string) {
 	require.NotEmpty(t, warnings(reader))
 	assert.Empty(t, warnings(open(t, url, pgstore.Config{})), "after a check")
 }
+
+func testUpgradingKeepsSettings(t *testing.T, url string) {
+	pool := connect(t, url)
+	exec(t, pool, string(testkit.Read(t, "testdata/ledger-v1.sql")))
+	exec(t, pool, "ALTER FUNCTION "+byKey+" SECURITY DEFINER COST 7 SET search_path = "+schemaOf(t, url)+", pg_temp")
+	upgraded := "pg_proc WHERE oid = '" + byKey + `'::regproc AND prosrc LIKE '%of_keys%'
+		AND prosecdef AND procost = 7 AND cardinality(proconfig) = 3`
+	store := open(t, url, pgstore.Config{})
+	require.NoError(t, store.CheckLedger(t.Context()))
+	assert.Equal(t, 1, count(t, pool, upgraded), "by the store")
+	exec(t, pool, pgstore.Migrations()[2])
+	assert.Equal(t, 1, count(t, pool, upgraded), "by hand")
+	assert.NoError(t, storetest.Add(t, store, "ann"))
+}
+
+// testHardenedDatabase takes a database of its own, whose catalogue it closes.
+func testHardenedDatabase(t *testing.T, server *server) {
+	exec(t, server.admin, "CREATE DATABASE hardened")
+	location := parse(t, server.url)
+	location.Path = "/hardened"
+	pool, url := connect(t, location.String()), asRole(t, location.String(), "keeper")
+	exec(t, pool, "CREATE ROLE keeper LOGIN; REVOKE SELECT ON pg_proc FROM PUBLIC")
+	check := func() []string {
+		store := open(t, url, pgstore.Config{})
+		require.NoError(t, store.CheckLedger(t.Context()))
+		require.NoError(t, storetest.Add(t, store, "ann"))
+		return store.Warnings()
+	}
+	assertWrongSetting(t, open(t, url, pgstore.Config{}).Check(t.Context()), "the CREATE right")
+	assertWrongSetting(t, open(t, url, pgstore.Config{}).CheckLedger(t.Context()), "the CREATE right")
+
+	exec(t, pool, string(testkit.Read(t, "testdata/ledger-v1.sql")))
+	exec(t, pool, "GRANT ALL ON adaptauth_ledger, adaptauth_ledger_version TO keeper; ALTER FUNCTION "+byKey+" OWNER TO keeper")
+	assert.Regexp(t, "the CREATE right.*permission denied for schema public", check())
+
+	exec(t, pool, "GRANT CREATE ON SCHEMA public TO keeper")
+	assert.Empty(t, check())
+	assert.Equal(t, 1, count(t, pool, "pg_proc WHERE proname = '"+byKey+"' AND prosrc LIKE '%of_keys%'"))
+
+	exec(t, pool, "REVOKE EXECUTE ON FUNCTION pg_get_functiondef(oid) FROM PUBLIC")
+	assert.Empty(t, check(), "a store that cannot look still starts")
+	exec(t, pool, "DROP FUNCTION "+byKey+"; DROP TABLE adaptauth_ledger, adaptauth_ledger_version")
+	assert.Empty(t, check(), "and makes its tables")
+}

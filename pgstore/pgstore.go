@@ -17,6 +17,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/storeclock"
 	"github.com/adaptauth/adaptauth/internal/storeconfig"
 )
 
@@ -45,6 +46,7 @@ type Config struct {
 type Store struct {
 	link     *link
 	ownsPool bool
+	clock    *storeclock.Clock
 	settings storeconfig.Settings
 	manual   bool
 	readOnly bool
@@ -52,8 +54,9 @@ type Store struct {
 	history, ledger *part
 	unsweptAdds     atomic.Int64
 
-	triedKeyLocks atomic.Bool // it has tried to replace the function that locks whole groups
-	locksGroups   atomic.Bool // CheckLedger found that function in use
+	triedKeyLocks atomic.Bool           // it has tried to replace the function that locks whole groups
+	locksRefusal  atomic.Pointer[error] // why the server would not let it
+	locksGroups   atomic.Bool           // CheckLedger found that function in use
 }
 
 // New returns a store on the caller's pool, which stays the caller's to close.
@@ -77,6 +80,7 @@ func New(pool *pgxpool.Pool, cfg Config) (*Store, error) {
 		history:  newHistoryPart(cfg),
 		ledger:   newLedgerPart(),
 	}
+	s.clock = storeclock.New("PostgreSQL", s.serverTime)
 	return s, nil
 }
 
@@ -93,11 +97,13 @@ func (s *Store) Close() error {
 // in the ledger. Writes remove them little by little, so call this from time to
 // time if logins are rare.
 func (s *Store) Prune(ctx context.Context) error {
-	now := time.Now()
+	if err := s.clock.Sync(ctx); err != nil {
+		return err
+	}
 	if err := s.sweepAll(ctx, s.history, s.historySweep(sweepPerCommit)); err != nil {
 		return err
 	}
-	return s.sweepAll(ctx, s.ledger, ledgerSweep(now, sweepPerCommit))
+	return s.sweepAll(ctx, s.ledger, ledgerSweep(s.clock.Now(), sweepPerCommit))
 }
 
 // sweepPerCommit is how many expired rows Prune removes in one transaction.

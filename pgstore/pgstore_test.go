@@ -50,6 +50,8 @@ func TestOnOneServer(t *testing.T) {
 		"unlocking elsewhere":          testUnlockingElsewhere,
 		"parallel logins":              testParallelLogins,
 		"skewed clocks":                testSkewedClocks,
+		"wrong clocks":                 testWrongClocks,
+		"upgrading keeps settings":     testUpgradingKeepsSettings,
 		"round trips of whole logins":  testTripsOfLogins,
 		"round trips":                  testRoundTrips,
 		"joint calls":                  testJointCalls,
@@ -72,6 +74,7 @@ func TestOnOneServer(t *testing.T) {
 	t.Run("PgBouncer", func(t *testing.T) { testPgBouncer(t, server.url) })
 	t.Run("joint calls through PgBouncer", func(t *testing.T) { testJointCallsPooled(t, server.url) })
 	t.Run("hung backends", func(t *testing.T) { testHungBackends(t, server) })
+	t.Run("a hardened database", func(t *testing.T) { testHardenedDatabase(t, server) })
 	t.Run("TLS", func(t *testing.T) { testTLS(t, server) })
 }
 

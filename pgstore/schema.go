@@ -109,10 +109,18 @@ func (p *part) creating() []statement {
 func (s *Store) create(ctx context.Context, p *part) error {
 	err := s.link.send(ctx, slices.Concat([]statement{sql(begin)}, p.creating(), []statement{sql(commit)})...)
 	if err != nil {
-		return fmt.Errorf("creating the schema: %w", err)
+		return fmt.Errorf("creating the schema: %w", withRightToCreate(err))
 	}
 	p.wasAbsent.Store(false)
 	return nil
+}
+
+// withRightToCreate names the missing right, which the server does not.
+func withRightToCreate(err error) error {
+	if hasCode(err, insufficientRights) {
+		return fmt.Errorf("%w; give the role the CREATE right on the schema, or run pgstore.Migrations as one that has it", err)
+	}
+	return err
 }
 
 // isAbsent reports whether the part was never created.

@@ -72,6 +72,7 @@ func (s *Store) try(ctx context.Context, p probe) error {
 	})
 	if err == nil || isFull(err) {
 		s.inspectEviction(ctx)
+		_ = s.clock.Sync(ctx) // if this fails, the next call tries again
 	}
 	if err != nil && isOutage(err) {
 		err = fmt.Errorf("%w: %w", adaptauth.ErrUnavailable, err)

@@ -2,6 +2,9 @@ package redisstore
 
 import (
 	"context"
+	"errors"
+	"slices"
+	"strings"
 
 	"github.com/redis/go-redis/v9"
 )
@@ -73,6 +76,13 @@ func (c *client) send(ctx context.Context, commands []redis.Cmder) {
 		_ = pipeline.Process(ctx, command) // only queues it
 	}
 	_, _ = pipeline.Exec(ctx)
+
+	// go-redis drops a connection to a replica only if the first command was refused.
+	// A refused write has changed nothing, so it is safe to send it again by itself.
+	refused := slices.IndexFunc(commands, func(command redis.Cmder) bool { return isReply(command.Err(), "READONLY") })
+	if refused > 0 {
+		_ = c.Process(ctx, commands[refused])
+	}
 }
 
 // isAbsent reports whether the server replied that there is no such key. A
@@ -83,9 +93,23 @@ func isAbsent(err error) bool {
 
 // isReply reports whether the server replied with an error of this code. Most
 // of its codes have no type of their own in go-redis.
+//
+// Before version 7, Redis puts its own words in front of an error from a script.
 func isReply(err error, code string) bool {
-	return err != nil && !isAbsent(err) && redis.HasErrorPrefix(err, code)
+	if !isRefusal(err) {
+		return false
+	}
+	return redis.HasErrorPrefix(err, code) || strings.Contains(err.Error(), "@user_script") && strings.Contains(err.Error(), ": -"+code)
 }
+
+// isRefusal reports whether the server replied with an error.
+func isRefusal(err error) bool {
+	_, replied := errors.AsType[redis.Error](err)
+	return replied && !errors.Is(err, redis.Nil)
+}
+
+// isDemoted reports whether the server is a replica, as a master is after a failover.
+func isDemoted(err error) bool { return isReply(err, "READONLY") || isReply(err, "MASTERDOWN") }
 
 func isUncached(err error) bool { return isReply(err, "NOSCRIPT") }
 

@@ -25,6 +25,8 @@ func explain(err error) error {
 		return fmt.Errorf("redisstore: the server is part of a Cluster, which needs a redis+cluster:// URL: %w", err)
 	case isFull(err):
 		return fmt.Errorf("redisstore: the server is full, so raise its maxmemory: %w", err)
+	case isDemoted(err):
+		return fmt.Errorf("redisstore: the server is a replica, so it has failed over or the URL names the wrong one: %w", err)
 	case isHangUp(err):
 		return fmt.Errorf("redisstore: the server hung up, as it does at its max number of clients or when it stops: %w", err)
 	case errors.Is(err, redis.Nil):
@@ -46,7 +48,7 @@ var passingRefusals = []string{
 // isOutage tells an error that may pass by itself from one that a setting causes.
 func isOutage(err error) bool {
 	if _, replied := errors.AsType[redis.Error](err); replied {
-		return slices.ContainsFunc(passingRefusals, func(start string) bool { return redis.HasErrorPrefix(err, start) })
+		return slices.ContainsFunc(passingRefusals, func(start string) bool { return isReply(err, start) })
 	}
 	if failed, ok := errors.AsType[*net.OpError](err); ok {
 		return failed.Op != "remote error" // which is how crypto/tls reports that the server refused us

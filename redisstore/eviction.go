@@ -17,14 +17,15 @@ func (p evictionPolicy) evicts() bool { return p != "" && p != "noeviction" }
 
 // Warnings returns what the latest [Store.Check] or [Store.CheckLedger] found that
 // works, but is not safe: a server that evicts keys. Only an account that may run
-// INFO or CONFIG GET is told of that. [adaptauth.Evaluator.Warnings] includes them.
+// INFO or CONFIG GET is told of that. It also names a clock that any call has found
+// wrong within the last day. [adaptauth.Evaluator.Warnings] includes them.
 func (s *Store) Warnings() []string {
 	policy := s.eviction.Load()
 	if policy == nil {
-		return nil
+		return s.clock.Warnings()
 	}
-	return []string{fmt.Sprintf("Redis has maxmemory-policy %.40q, so a flood that fills it can evict "+
-		"a victim's failures and history: set it to noeviction", *policy)}
+	return append(s.clock.Warnings(), fmt.Sprintf("Redis has maxmemory-policy %.40q, so a flood that fills it can evict "+
+		"a victim's failures and history: set it to noeviction", *policy))
 }
 
 // inspectEviction fails no check, since the store works without knowing.

@@ -2,11 +2,13 @@ package redisstore_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/storetest"
 	"github.com/adaptauth/adaptauth/internal/testkit"
 	"github.com/adaptauth/adaptauth/redisstore"
@@ -42,4 +44,30 @@ func TestTheCountSurvivesAFullServer(t *testing.T) {
 func TestTheCountSurvivesOutages(t *testing.T) {
 	server := testkit.Redis(t)
 	storetest.CheckCountSurvivesOutages(t, server, open(t, "redis://"+server.Addr, redisstore.Config{Timeout: 200 * time.Millisecond}))
+}
+
+func TestWrongClocks(t *testing.T) {
+	server := testkit.RedisWithoutDisk(t)
+	do(t, connect(t, server.Addr), "ACL SETUSER app on >secret "+strings.Join(manualACL(t), " ")+" +time")
+	connect := func() storetest.ClockedStore { return open(t, "redis://app:secret@"+server.Addr, redisstore.Config{}) }
+	storetest.CheckClockAhead(t, connect)
+	storetest.CheckClockBehind(t, connect())
+}
+
+// A store that has lost everything knows no device, so the owner is one more stranger.
+func TestARestartThatLosesEverything(t *testing.T) {
+	server := testkit.RedisWithoutDisk(t)
+	store := open(t, "redis://"+server.Addr, redisstore.Config{})
+	site := storetest.NewSite(t, store)
+	owner := site.Remember(t, storetest.At("ann", 1))
+	server.Kill()
+	server.Start()
+	eventually(t, func() bool { return store.CheckLedger(t.Context()) == nil })
+
+	for n := range storetest.Limit {
+		storetest.Expect(t, adaptauth.StepWrong, site.Password(storetest.Guesser("ann", n), storetest.Wrong))
+	}
+	storetest.Expect(t, adaptauth.StepRefused, site.Password(owner, storetest.Right))
+	require.NoError(t, site.Unlock(t.Context(), "ann"))
+	storetest.Expect(t, adaptauth.StepNeedsSecondFactor, site.Password(owner, storetest.Right))
 }

@@ -37,17 +37,23 @@ func (s *Store) historyKey(userID string) string { return s.prefix + url.QueryEs
 
 // Record implements [adaptauth.HistoryStore].
 func (s *Store) Record(ctx context.Context, userID string, a adaptauth.Access) error {
+	if err := s.clock.Sync(ctx); err != nil {
+		return err
+	}
 	return s.writeHistory(ctx, s.recording(userID, a))
 }
 
 func (s *Store) recording(userID string, a adaptauth.Access) *historyWrite {
-	cutoff := s.settings.Cutoff().UnixMicro()
-	args := []any{"record", a.IP.String(), a.Time.UnixMicro(), cutoff, s.settings.Limits.Depth}
+	cutoff := s.clock.Now().Add(-s.settings.Limits.Retention).UnixMicro()
+	args := []any{"record", a.IP.String(), s.clock.Rebase(a.Time).UnixMicro(), cutoff, s.settings.Limits.Depth}
 	return &historyWrite{key: s.historyKey(userID), args: args}
 }
 
 // Forget implements [adaptauth.HistoryStore]. It also removes a corrupt record.
 func (s *Store) Forget(ctx context.Context, userID string) error {
+	if err := s.clock.Sync(ctx); err != nil {
+		return err
+	}
 	return s.writeHistory(ctx, &historyWrite{key: s.historyKey(userID), args: []any{"forget"}})
 }
 
@@ -99,6 +105,9 @@ func checkHistoryVersion(found string) error {
 
 // Recent implements [adaptauth.HistoryStore].
 func (s *Store) Recent(ctx context.Context, userID string) ([]adaptauth.Access, error) {
+	if err := s.clock.Sync(ctx); err != nil {
+		return nil, err
+	}
 	read := &historyRead{key: s.historyKey(userID)}
 	if err := s.ask(ctx, read); err != nil {
 		return nil, err
@@ -111,7 +120,7 @@ func (s *Store) entries(answered *historyRead) ([]adaptauth.Access, error) {
 	if err != nil {
 		return nil, explain(err)
 	}
-	return s.settings.Limits.Apply(entries, time.Now()), nil
+	return s.settings.Limits.Apply(entries, s.clock.Now()), nil
 }
 
 // A historyRead is a [question] for one user's record.

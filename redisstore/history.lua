@@ -32,6 +32,7 @@ if redis.acl_check_cmd then
     return redis.error_reply('NOPERM this account may not run PEXPIRE')
   end
 elseif kind == 'none' then
+  redis.call('ZADD', key, 'XX', 0, 'x') -- first, since a script that has begun to write is let past maxmemory
   redis.call('PEXPIRE', key, '1')
 end
 local latest = tonumber(redis.call('ZRANGE', key, -1, -1, 'WITHSCORES')[2]) or 0

@@ -19,6 +19,9 @@ func (s *Store) Joins(history any, l adaptauth.Ledger) bool { return history == 
 func (s *Store) RecentAndApply(
 	ctx context.Context, userID string, now time.Time, ops []adaptauth.LedgerOp,
 ) (entries []adaptauth.Access, errs ledger.JointErrors) {
+	if err := s.clock.Sync(ctx); err != nil {
+		return nil, ledger.JointErrors{History: err, Ledger: err}
+	}
 	read := &historyRead{key: s.historyKey(userID)}
 	errs = s.askAndApply(ctx, read, now, ops)
 	if errs.History == nil {
@@ -34,18 +37,23 @@ func (s *Store) RecordAndApply(
 	if s.readOnly {
 		return ledger.JointErrors{History: errReadOnly, Ledger: s.Apply(ctx, now, ops)}
 	}
+	if err := s.clock.Sync(ctx); err != nil {
+		return ledger.JointErrors{History: err, Ledger: err}
+	}
 	return s.askAndApply(ctx, s.recording(userID, a), now, ops)
 }
 
 func (s *Store) askAndApply(
 	ctx context.Context, history question, now time.Time, ops []adaptauth.LedgerOp,
 ) ledger.JointErrors {
+	now, ops, shiftBack := s.clock.Shift(now, ops)
 	groups := groupByKey(ops)
 	batch, refusal := s.newBatch(groups, now)
 	errs := s.askBoth(ctx, history, batch)
 	errs.Ledger = cmp.Or(refusal, errs.Ledger)
 	if errs.Ledger == nil {
 		errs.Ledger = batch.fillIn(groups, now)
+		shiftBack()
 	}
 	return errs
 }

@@ -38,6 +38,10 @@ type exchange struct {
 // Redis makes the changes, and replies with each key as it was before them.
 // Doing the operations again on that gives what each read would have seen.
 func (s *Store) Apply(ctx context.Context, now time.Time, ops []adaptauth.LedgerOp) error {
+	if err := s.clock.Sync(ctx); err != nil {
+		return err
+	}
+	now, ops, shiftBack := s.clock.Shift(now, ops)
 	groups := groupByKey(ops)
 	b, err := s.newBatch(groups, now)
 	if err != nil {
@@ -46,6 +50,7 @@ func (s *Store) Apply(ctx context.Context, now time.Time, ops []adaptauth.Ledger
 	if err := s.ask(ctx, b); err != nil {
 		return err
 	}
+	defer shiftBack()
 	return b.fillIn(groups, now)
 }
 
@@ -62,7 +67,7 @@ func (s *Store) newBatch(groups [][]*adaptauth.LedgerOp, now time.Time) (batch, 
 		if s.readOnly {
 			return nil, errReadOnly
 		}
-		request, err := encodeRequest(group, now)
+		request, err := encodeRequest(group, now, s.clock.Now())
 		if err != nil {
 			return nil, explain(err)
 		}

@@ -97,11 +97,11 @@ func (r *reader) time() time.Time { return time.UnixMicro(int64(r.number(8))).UT
 func (r *reader) text() string { return r.take(int(r.number(1))) }
 
 // encodeRequest packs one key's operations as ledger.lua expects them.
-func encodeRequest(ops []*adaptauth.LedgerOp, now time.Time) ([]byte, error) {
+func encodeRequest(ops []*adaptauth.LedgerOp, now, realTime time.Time) ([]byte, error) {
 	request := make([]byte, 0, 128*len(ops))
 	request = appendTime(request, now)
 	// The key's lifetime counts from the earlier clock, so that neither sees it go too soon.
-	request = appendNumber(request, min(now.UnixMicro(), time.Now().UnixMicro()))
+	request = appendNumber(request, min(now.UnixMicro(), realTime.UnixMicro()))
 	for _, op := range ops {
 		switch op.Kind {
 		case adaptauth.LedgerRead:

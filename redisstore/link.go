@@ -116,7 +116,7 @@ func (l *link) recoverFrom(err error, c *client) {
 	case isCluster && isOutage(err):
 		// A master that hangs never says that its slots have moved.
 		cluster.ReloadState(context.Background())
-	case !isCluster && l.owner != nil && (isTimeout(err) || errors.Is(err, io.EOF)):
+	case !isCluster && l.owner != nil && (isTimeout(err) || errors.Is(err, io.EOF) || isDemoted(err)):
 		l.owner.startReplacing(c)
 	}
 }

@@ -11,8 +11,8 @@ import (
 // An owner replaces and closes the client of a store from Open.
 //
 // When one connection has fallen silent, the others in the pool probably have
-// too, and each would cost a login its whole timeout. go-redis cannot be told to
-// drop them, so the client is replaced.
+// too, and each would cost a login its whole timeout. After a failover, they all
+// lead to the old master. go-redis cannot be told to drop them, so the client is replaced.
 type owner struct {
 	link      *link
 	newClient func() redis.UniversalClient

@@ -3,6 +3,7 @@ package redisstore_test
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -198,4 +199,30 @@ func TestAcknowledgedWritesSurviveSIGKILL(t *testing.T) {
 		require.GreaterOrEqual(t, count, 20)
 		assert.Contains(t, []int{count, count + 1}, apply(t, store, read(byte(n)))[0].Members[0].Count)
 	}
+}
+
+// The relay stands for a DNS name: open connections stay with the old master.
+func TestAFailoverBehindOneName(t *testing.T) {
+	t.Parallel()
+	old, successor := testkit.RedisWithoutDisk(t), testkit.RedisWithoutDisk(t)
+	relay := testkit.NewRelay(t, old.Addr)
+	stores := []*redisstore.Store{
+		open(t, "redis://"+relay.Addr, redisstore.Config{}), newStore(t, connect(t, relay.Addr), redisstore.Config{}),
+	}
+	readThenWrite := func(store *redisstore.Store, name string) error {
+		return store.Apply(t.Context(), now(), []adaptauth.LedgerOp{read(1), add(2, name, time.Hour)})
+	}
+	for _, store := range stores {
+		require.NoError(t, readThenWrite(store, "before"))
+	}
+	old.AwaitRedis("OK", append([]string{"replicaof"}, strings.Split(successor.Addr, ":")...)...)
+	relay.Redirect(successor.Addr)
+
+	for n, store := range stores {
+		if err := readThenWrite(store, "during"); err != nil {
+			assert.ErrorContains(t, err, "the server is a replica")
+		}
+		require.NoError(t, readThenWrite(store, fmt.Sprint("after", n)))
+	}
+	assert.Subset(t, names(t, open(t, "redis://"+successor.Addr, redisstore.Config{}), 2), []string{"after0", "after1"})
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/storeclock"
 	"github.com/adaptauth/adaptauth/internal/storeconfig"
 )
 
@@ -47,6 +48,7 @@ type Config struct {
 // It is safe for concurrent use.
 type Store struct {
 	link     *link
+	clock    *storeclock.Clock
 	settings storeconfig.Settings
 	prefix   string // of every key, up to and including the realm's colon
 	readOnly bool
@@ -100,6 +102,7 @@ func unlinked(cfg Config) (*Store, error) {
 	}
 	prefix := cmp.Or(cfg.Prefix, "adaptauth:") + settings.Realm + ":"
 	s := &Store{settings: settings, prefix: prefix, readOnly: cfg.ReadOnly}
+	s.clock = storeclock.New("Redis", s.serverTime)
 	return s, nil
 }
 

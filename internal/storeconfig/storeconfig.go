@@ -41,9 +41,6 @@ func Resolve(realm string, limits adaptauth.HistoryLimits, timeout time.Duration
 	return s, err
 }
 
-// Cutoff returns the time at or before which entries have expired by now.
-func (s Settings) Cutoff() time.Time { return time.Now().Add(-s.Limits.Retention) }
-
 // UnknownVersion is the error for data in a format that this release does not know.
 func UnknownVersion(found string, known int) error {
 	return unknownVersion("history", found, known)

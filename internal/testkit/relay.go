@@ -14,6 +14,7 @@ import (
 type Relay struct {
 	Addr string
 
+	server   atomic.Pointer[string]
 	trips    atomic.Int64
 	depth    atomic.Int64 // the longest chain of trips that have been answered
 	stalls   atomic.Int64 // a connection made before the latest stall passes nothing on
@@ -27,6 +28,7 @@ func NewRelay(t testing.TB, serverAddr string) *Relay {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	r := &Relay{Addr: listener.Addr().String()}
+	r.Redirect(serverAddr)
 	t.Cleanup(func() { require.NoError(t, listener.Close()) })
 	go func() {
 		for {
@@ -34,7 +36,7 @@ func NewRelay(t testing.TB, serverAddr string) *Relay {
 			if err != nil {
 				return
 			}
-			go r.serve(client, serverAddr)
+			go r.serve(client, *r.server.Load())
 		}
 	}()
 	return r
@@ -47,6 +49,9 @@ func (r *Relay) Trips(during func()) int {
 	during()
 	return int(r.trips.Load() - before)
 }
+
+// Redirect sends new connections to another loopback address, as a change in DNS does.
+func (r *Relay) Redirect(serverAddr string) { r.server.Store(&serverAddr) }
 
 // Stall silences the open connections for good, as a firewall does that has
 // forgotten them. New ones work.
