@@ -54,11 +54,12 @@ func (want expectation) judge(status int, body []byte) (bool, error) {
 	var r reply
 	understood := json.Unmarshal(body, &r) == nil && r.Success != nil
 	refused := understood && !*r.Success
+	blamesResponse := refused && status == http.StatusBadRequest && len(r.Codes) > 0
 	switch {
 	case understood && slices.ContainsFunc(r.Codes, errorCode.blamesOthers):
 		// Over its quota, reCAPTCHA calls every response a success, and says so only here.
 		return false, fmt.Errorf("the response was not checked: %q", r.Codes)
-	case status != http.StatusOK && !(refused && status == http.StatusBadRequest && len(r.Codes) > 0):
+	case status != http.StatusOK && !blamesResponse:
 		return false, fmt.Errorf("the reply has status %d", status)
 	case !understood:
 		return false, errors.New(`the reply is not the expected JSON, with "success"`)
