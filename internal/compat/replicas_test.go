@@ -224,6 +224,7 @@ func checkOut(t *testing.T, commit string) (tree string) {
 	archive := filepath.Join(t.TempDir(), "release.tar")
 	run(t, "../..", "git", "archive", "-o", archive, "--end-of-options", commit)
 	run(t, tree, "tar", "-xf", archive)
+	require.NoError(t, os.RemoveAll(filepath.Join(tree, program))) // the release may have its own
 	require.NoError(t, os.CopyFS(filepath.Join(tree, program), os.DirFS("testdata/replica")))
 	return tree
 }
