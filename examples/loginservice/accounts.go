@@ -39,8 +39,18 @@ type account struct {
 	usedPeriod   uint64 // that of the latest code that was accepted
 	subject      string // her ID at the provider; empty if she has linked none
 	handle       string // what her passkeys know her by
-	passkeys     []webauthn.Credential
+	passkeys     []passkey
+	hasSignedIn  bool
 }
+
+// A passkey remembers the devices that added or used it, so that revoking one of them removes it.
+type passkey struct {
+	webauthn.Credential
+	devices []adaptauth.DeviceID
+}
+
+func (p passkey) is(id []byte) bool                   { return bytes.Equal(p.ID, id) }
+func (p passkey) isOn(device adaptauth.DeviceID) bool { return slices.Contains(p.devices, device) }
 
 func newAccounts(cfg config) (*accounts, error) {
 	nobodyHash, err := bcrypt.GenerateFromPassword([]byte(rand.Text()), cfg.bcryptCost)
@@ -94,17 +104,42 @@ func (a *accounts) update(user string, change func(*account)) {
 	}
 }
 
-func (a *accounts) addPasskey(user string, passkey webauthn.Credential) {
-	a.update(user, func(found *account) { found.passkeys = append(found.passkeys, passkey) })
+// noteSignIn keeps its own record, since the history of a dormant account expires, and its owner must still be told.
+func (a *accounts) noteSignIn(user string) (isFirst bool) {
+	a.update(user, func(found *account) { isFirst, found.hasSignedIn = !found.hasSignedIn, true })
+	return isFirst
 }
 
-func (a *accounts) updatePasskey(user string, passkey webauthn.Credential) {
+func (a *accounts) addPasskey(user string, credential webauthn.Credential, device adaptauth.DeviceID) {
+	a.update(user, func(found *account) {
+		found.passkeys = append(found.passkeys, passkey{credential, []adaptauth.DeviceID{device}})
+	})
+}
+
+func (a *accounts) updatePasskey(user string, credential webauthn.Credential) {
 	a.update(user, func(found *account) {
 		for i, old := range found.passkeys {
-			if bytes.Equal(old.ID, passkey.ID) {
-				found.passkeys[i] = passkey
+			if old.is(credential.ID) {
+				found.passkeys[i].Credential = credential
 			}
 		}
+	})
+}
+
+// noteHolder records that a device holds some of a user's passkeys.
+func (a *accounts) noteHolder(user string, device adaptauth.DeviceID, holds func(passkey) bool) {
+	a.update(user, func(found *account) {
+		for i, each := range found.passkeys {
+			if holds(each) && !each.isOn(device) {
+				found.passkeys[i].devices = append(slices.Clip(each.devices), device)
+			}
+		}
+	})
+}
+
+func (a *accounts) removePasskeysOn(user string, device adaptauth.DeviceID) {
+	a.update(user, func(found *account) {
+		found.passkeys = slices.DeleteFunc(found.passkeys, func(each passkey) bool { return each.isOn(device) })
 	})
 }
 

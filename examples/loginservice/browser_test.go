@@ -19,6 +19,8 @@ func TestInABrowser(t *testing.T) {
 	t.Run("password", func(t *testing.T) { passwordStory(chromium, t) })
 	t.Run("passkey", func(t *testing.T) { passkeyStory(chromium, t) })
 	t.Run("reset", func(t *testing.T) { resetStory(chromium, t) })
+	t.Run("double clicks", func(t *testing.T) { doubleClickStory(chromium, t) })
+	t.Run("revoked passkey", func(t *testing.T) { revokedPasskeyStory(chromium, t) })
 	t.Run("botnet", func(t *testing.T) { botnetStory(chromium, t) })
 	// Over HTTPS the cookies have the __Host- prefix, and a browser drops such a cookie if any attribute is amiss.
 	for _, scheme := range []string{"http", "https"} {
@@ -128,7 +130,7 @@ func passkeyStory(chromium context.Context, t *testing.T) {
 	require.Contains(t, laptop.text("[role=alert]"), "Too many failed attempts")
 	usePasskey()
 	assert.Contains(t, laptop.text("header"), "Signed in as ann")
-	assert.Contains(t, laptop.text(".notice"), "in Oslo")
+	assert.Len(t, s.sent("ann", "in Oslo"), 1)
 
 	t.Log("An answer is good once.")
 	laptop.open("/login")
@@ -150,7 +152,7 @@ func passkeyStory(chromium context.Context, t *testing.T) {
 	t.Log("So is a passkey that she has removed.")
 	laptop.press("[action='/passkey/remove'] button")
 	usePasskey()
-	assert.Equal(t, "Those details are not right.", laptop.text("[role=alert]"))
+	assert.Contains(t, laptop.text("[role=alert]"), "That passkey has been removed")
 }
 
 func providerStory(chromium context.Context, t *testing.T, scheme string) {
@@ -166,7 +168,7 @@ func providerStory(chromium context.Context, t *testing.T, scheme string) {
 		t.Helper()
 		require.Contains(t, laptop.text("main"), "Signed in as "+user)
 		assert.Empty(t, laptop.text(".notice"))
-		assert.Len(t, s.sent(user, "New sign-in"), 1)
+		assert.Empty(t, s.sent(user, "New sign-in"))
 	}
 
 	t.Log("Ann has the laptop remembered, and it is known when she comes by the provider.")
@@ -188,7 +190,7 @@ func providerStory(chromium context.Context, t *testing.T, scheme string) {
 	}
 
 	continueAs("nobody")
-	assert.Equal(t, "Those details are not right.", laptop.text("[role=alert]"))
+	assert.Contains(t, laptop.text("[role=alert]"), "No account here is linked")
 	laptop.press("[action='/provider'] button")
 	laptop.look("provider")
 	laptop.press("#cancel")
@@ -222,6 +224,7 @@ func resetStory(chromium context.Context, t *testing.T) {
 	}
 	assert.Contains(t, askForLink("bob"), "a link is on its way")
 	phone.look("mailed")
+	phone.leave(func() { phone.eval("setTimeout(() => location.reload()); ''") })
 	assert.Len(t, s.sent("bob", "Choose a new password"), 1)
 	phone.password("bob", demoPassword)
 	assert.Equal(t, "Enter your code", phone.text("h1"))
@@ -235,13 +238,14 @@ func resetStory(chromium context.Context, t *testing.T) {
 	phone.look("reset")
 	phone.press(".primary")
 	require.Equal(t, "Security", phone.text("h1"))
+	assert.Regexp(t, `(?s)ann, with the new password.*bob, with the password `+demoPassword, phone.panel("#passwords"))
 
 	t.Log("The bot locks the strangers out again. She gets in, with a code by text.")
 	require.Contains(t, bot.guess("ann", 6).body, "Too many failed attempts")
 	phone.moveTo("Oslo") // so that only her cookie speaks for her
 	phone.password("ann", newPassword)
 	for range 4 {
-		phone.press("[action='/text/send'] button")
+		phone.press("[formaction='/text/send']")
 	}
 	assert.Contains(t, phone.text("[role=alert]"), "Too many requests.")
 	phone.look("code")
@@ -274,7 +278,7 @@ func botnetStory(chromium context.Context, t *testing.T) {
 	assert.Equal(t, "Security", laptop.text("h1"))
 	assert.Empty(t, laptop.text("#failures"))
 	assert.Contains(t, laptop.panel("#botnet"), fmt.Sprint(bots.MetCaptcha, " met a CAPTCHA"))
-	assert.Len(t, s.sent("ann", ""), 1, "only that of her first sign-in")
+	assert.Empty(t, s.sent("ann", ""))
 
 	t.Log("The private window meets a CAPTCHA, and gets on only by solving it.")
 	answer := func(password string, solves bool) {
@@ -289,10 +293,83 @@ func botnetStory(chromium context.Context, t *testing.T) {
 	private.password("ann", demoPassword)
 	assert.Equal(t, "240", private.eval("String(document.querySelector('.captcha').naturalWidth)"))
 	private.look("captcha")
-	answer(demoPassword, false)
 	assert.Contains(t, private.text("[role=alert]"), "not a robot")
+	private.eval("document.querySelector('audio').play(); ''")
+	private.await("document.querySelector('audio').currentTime > 0 ? 'playing' : ''")
+	answer(demoPassword, false)
+	assert.Contains(t, private.text("[role=alert]"), "Those digits were not right")
 	answer("a typo", true)
 	assert.Equal(t, "Those details are not right.", private.text("[role=alert]"))
 	answer(demoPassword, true)
 	private.code("ann", false)
+}
+
+func doubleClickStory(chromium context.Context, t *testing.T) {
+	s := newSite(t)
+	laptop := s.browser(chromium)
+	isTicked := func() bool { return laptop.eval("String(document.querySelector('[name=remember]').checked)") == "true" }
+	password := func() {
+		laptop.open("/login")
+		laptop.fill("user", "ann")
+		laptop.fill("password", demoPassword)
+		laptop.pressTwice(".primary")
+	}
+
+	t.Log("Ann clicks everything twice. Her tick outlasts a typo, a text and going back to the app.")
+	password()
+	laptop.eval("document.querySelector('[name=remember]').click(); ''")
+	laptop.fill("code", "typo")
+	laptop.press(".primary")
+	assert.True(t, isTicked())
+	laptop.pressTwice("[formaction='/text/send']")
+	assert.True(t, isTicked())
+	assert.Len(t, s.sent("ann", "Your code is"), 1)
+	laptop.press("a[href^='/code']")
+	assert.True(t, isTicked())
+	laptop.fill("code", s.phone("ann", 0))
+	laptop.pressTwice(".primary")
+	require.Contains(t, laptop.text(".this"), "Remembered until")
+	password()
+	assert.Equal(t, "Security", laptop.text("h1"), "the browser got the device's cookie")
+
+	t.Log("She resets her password in the same way.")
+	laptop.open("/forgot")
+	laptop.fill("user", "ann")
+	laptop.pressTwice(".primary")
+	mails := s.sent("ann", "Choose a new password")
+	require.Len(t, mails, 1)
+	laptop.open(strings.TrimPrefix(mails[0].Link, s.url))
+	s.clock.Advance(time.Minute)
+	laptop.fill("password", "a new password")
+	laptop.fill("code", s.phone("ann", 0))
+	laptop.pressTwice(".primary")
+	assert.Equal(t, "Security", laptop.text("h1"))
+}
+
+func revokedPasskeyStory(chromium context.Context, t *testing.T) {
+	s := newSite(t)
+	laptop, lost := s.browser(chromium), s.browser(chromium)
+	for _, device := range []*browser{laptop, lost} {
+		device.addAuthenticator()
+		device.password("ann", demoPassword)
+		device.code("ann", false)
+		s.clock.Advance(time.Minute)
+		device.fill("code", s.phone("ann", 0))
+		device.pressTwice("[data-passkey] button")
+	}
+
+	t.Log("The lost device has been remembered since, and so has another ID.")
+	lost.password("ann", demoPassword)
+	lost.code("ann", true)
+	lost.password("ann", demoPassword)
+	laptop.open("/")
+	assert.Contains(t, laptop.text("#devices li:not(.this)"), "Has a passkey")
+	laptop.look("passkey-devices")
+	laptop.press("#devices li:not(.this) button")
+
+	for device, want := range map[*browser]string{lost: "That passkey has been removed", laptop: "Signed in as ann"} {
+		device.open("/login")
+		device.press("[data-passkey] button")
+		assert.Contains(t, device.text("main"), want)
+	}
 }

@@ -1,11 +1,13 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"crypto/rand"
 	"net/http"
 	"net/netip"
 	"strings"
+	"time"
 
 	"github.com/dchest/captcha"
 )
@@ -52,7 +54,10 @@ func (c captchas) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case isValid && format == "png":
 		_, _ = captcha.NewImage(id, digits, captcha.StdWidth, captcha.StdHeight).WriteTo(w)
 	case isValid && format == "wav":
-		_, _ = captcha.NewAudio(id, digits, "en").WriteTo(w)
+		var sound bytes.Buffer
+		_, _ = captcha.NewAudio(id, digits, "en").WriteTo(&sound)
+		w.Header().Set("Content-Type", "audio/wav")
+		http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(sound.Bytes())) // players ask for ranges
 	default:
 		http.NotFound(w, r)
 	}

@@ -36,6 +36,7 @@ func startChromium(t *testing.T) context.Context {
 	}
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path),
 		chromedp.IgnoreCertErrors, chromedp.DisableGPU, chromedp.WSURLReadTimeout(patience),
+		chromedp.Flag("autoplay-policy", "no-user-gesture-required"),
 		chromedp.Flag("no-proxy-server", true), chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("host-resolver-rules", "MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
 	if os.Geteuid() == 0 { // Chromium does not start as root with its sandbox
@@ -107,6 +108,18 @@ func (b *browser) click(selector string) {
 func (b *browser) press(button string) {
 	b.t.Helper()
 	b.leave(func() { b.click(button) })
+}
+
+// pressTwice is a double click on a slow line: the second click comes while the first one's reply is under way.
+func (b *browser) pressTwice(button string) {
+	b.t.Helper()
+	b.latency.Store(int64(time.Second))
+	defer b.latency.Store(0)
+	before := b.posts.Load()
+	b.leave(func() {
+		b.eval(fmt.Sprintf("for (const delay of [0, 300]) setTimeout(() => document.querySelector(%q).click(), delay); ''", button))
+	})
+	b.t.Logf("%s was posted %d times", button, b.posts.Load()-before)
 }
 
 // panel reads from the demo's frame, which reloads itself.

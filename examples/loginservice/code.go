@@ -8,8 +8,8 @@ import (
 	"github.com/adaptauth/adaptauth/httplogin"
 )
 
-func (s *service) showCode(w http.ResponseWriter, _ *http.Request, waiting session) {
-	s.render(w, http.StatusOK, "code", form{User: waiting.user})
+func (s *service) showCode(w http.ResponseWriter, r *http.Request, waiting session) {
+	s.render(w, http.StatusOK, "code", form{User: waiting.user, Remember: isRemembered(r)})
 }
 
 // takeCode has its user from the session, and never from the form.
@@ -18,13 +18,13 @@ func (s *service) takeCode(w http.ResponseWriter, r *http.Request, waiting sessi
 		UserID:       waiting.user,
 		Method:       adaptauth.MethodCode,
 		SecondFactor: true,
-		Remember:     r.PostFormValue("remember") != "",
+		Remember:     isRemembered(r),
 		Check: func(context.Context) (bool, error) {
 			return s.accounts.useCode(waiting.user, r.PostFormValue("code")), nil
 		},
 	})
 	if err != nil {
-		s.showProblem(w, "code", form{User: waiting.user}, err)
+		s.showProblem(w, "code", form{User: waiting.user, Remember: isRemembered(r)}, err)
 		return
 	}
 	s.signIn(w, r, waiting.user, result.Login)

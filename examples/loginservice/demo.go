@@ -41,11 +41,16 @@ type demo struct {
 	exampleID *demoProvider
 	botnet    botnet
 	networks  atomic.Uint32 // the last that was given to a browser
+	skipped   atomic.Int64  // how far the service's clock has been moved on
+
+	firstHashes map[string][]byte // of each user's password
 }
 
 // newDemo returns a demo to close. Its botnet stops with ctx.
 func newDemo(ctx context.Context, cfg config) (d *demo, err error) {
-	d = &demo{}
+	d = &demo{firstHashes: map[string][]byte{}}
+	realTime := cfg.now
+	cfg.now = func() time.Time { return realTime().Add(time.Duration(d.skipped.Load())) }
 	d.networks.Store(rand.Uint32()) // a browser may still have one from before a restart
 	if cfg.geo, err = mmdb.Parse([]byte(demoPlaces)); err != nil {
 		return nil, err
@@ -59,12 +64,23 @@ func newDemo(ctx context.Context, cfg config) (d *demo, err error) {
 		d.close()
 		return nil, err
 	}
+	d.accounts.now = realTime // a real phone's codes must still work after a skip
 	mux := d.routes()
 	mux.HandleFunc("GET /demo", d.showPanel)
 	mux.HandleFunc("POST /demo", moveTo)
 	mux.HandleFunc("GET /demo/qr/{user}", d.showQR)
 	mux.HandleFunc("POST /demo/botnet", func(w http.ResponseWriter, r *http.Request) {
+		for _, user := range demoUsers { // a lock-out would hide the CAPTCHA
+			if err := d.ev.Unlock(r.Context(), user); err != nil {
+				d.fail(w, err)
+				return
+			}
+		}
 		d.botnet.start(ctx)
+		http.Redirect(w, r, "/demo", http.StatusSeeOther)
+	})
+	mux.HandleFunc("POST /demo/skip", func(w http.ResponseWriter, r *http.Request) {
+		d.skipped.Add(int64(48 * time.Hour))
 		http.Redirect(w, r, "/demo", http.StatusSeeOther)
 	})
 	d.handler = protect(mux)
@@ -80,6 +96,8 @@ func (d *demo) startService(ctx context.Context, cfg config) (err error) {
 		if err := d.accounts.add(user, demoPassword, demoSubject(user)); err != nil {
 			return err
 		}
+		added, _ := d.accounts.find(user)
+		d.firstHashes[user] = added.passwordHash
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"image/png"
 	"net/http"
 	"slices"
@@ -30,25 +31,28 @@ func (in *inbox) list() []message {
 }
 
 type demoPanel struct {
-	Password string
-	Codes    map[string]string
-	Cities   []demoCity
-	Here     demoCity
-	Bots     botTally
-	Inbox    []message
-	Refresh  int64 // in seconds
+	Passwords map[string]string // empty for a user who has reset hers
+	Codes     map[string]string
+	Cities    []demoCity
+	Here      demoCity
+	Bots      botTally
+	Inbox     []message
+	Refresh   int64 // in seconds
 }
 
 func (d *demo) showPanel(w http.ResponseWriter, r *http.Request) {
 	panel := demoPanel{
-		Password: demoPassword, Codes: map[string]string{}, Cities: demoCities, Here: cityOf(r),
+		Passwords: map[string]string{}, Codes: map[string]string{}, Cities: demoCities, Here: cityOf(r),
 		Bots: d.botnet.count(), Inbox: d.inbox.list(), Refresh: codePeriod - d.now().Unix()%codePeriod,
 	}
 	if panel.Bots.IsRunning {
 		panel.Refresh = 1
 	}
 	for _, user := range demoUsers {
-		panel.Codes[user] = d.nextCode(user)
+		panel.Codes[user], panel.Passwords[user] = d.nextCode(user), ""
+		if found, _ := d.accounts.find(user); bytes.Equal(found.passwordHash, d.firstHashes[user]) {
+			panel.Passwords[user] = demoPassword
+		}
 	}
 	d.render(w, http.StatusOK, "demo", panel)
 }

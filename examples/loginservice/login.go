@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 
@@ -14,10 +15,15 @@ type form struct {
 	Captcha       string // the ID of one to solve
 	Link          string // the secret of a reset's link
 	Sent          bool   // a text or a mail is on its way
+	Remember      bool   // the box is ticked
 }
 
-func (s *service) showLogin(w http.ResponseWriter, _ *http.Request) {
-	s.render(w, http.StatusOK, "login", form{})
+func (s *service) showLogin(w http.ResponseWriter, r *http.Request) {
+	reasons := map[string]string{
+		"code":    "The time for your code has run out. Sign in again.",
+		"session": "You have been signed out, because your session ran out or this device was revoked. Sign in again.",
+	}
+	s.render(w, http.StatusOK, "login", form{Problem: reasons[r.FormValue("ended")]})
 }
 
 // try takes one step of any way in. Only a nil error means that it has passed.
@@ -37,20 +43,29 @@ func (s *service) askForCode(w http.ResponseWriter, r *http.Request, user string
 	http.Redirect(w, r, "/code", http.StatusSeeOther)
 }
 
+// showProblem words the error, unless the form already has better words for it.
 func (s *service) showProblem(w http.ResponseWriter, page string, shown form, err error) {
-	var status int
-	shown.Problem, status = httplogin.Message(err)
+	problem, status := httplogin.Message(err)
+	shown.Problem = cmp.Or(shown.Problem, problem)
 	s.render(w, status, page, shown)
 }
 
 func (s *service) signIn(w http.ResponseWriter, r *http.Request, user string, login adaptauth.Login) {
-	s.sessions.start(w, r, session{user: user, stage: signedIn, device: login.Device})
-	if !login.KnownDevice {
+	// The notice comes before the session, so that a device is not warned of itself.
+	if isFirst := s.accounts.noteSignIn(user); !isFirst && !login.KnownDevice {
 		s.sessions.notify(user, login)
-		s.mail(user, fmt.Sprintf("New sign-in from %s in %s.", browserOf(login), placeOf(login.Location)), "")
+		s.mail(user, fmt.Sprintf("New sign-in from %s in %s. If that was not you, change your password.",
+			browserOf(login), placeOf(login.Location)), s.origin+"/forgot")
 	}
+	if err := s.followDevice(r, user, login.Device); err != nil {
+		s.logger.Error("a device's passkeys were not linked to its new ID", "error", err)
+	}
+	s.sessions.start(w, r, session{user: user, stage: signedIn, device: login.Device})
 	http.Redirect(w, r, "/", http.StatusSeeOther)
 }
+
+// isRemembered reads the box from a form, or from the address that carries it to the next page.
+func isRemembered(r *http.Request) bool { return r.FormValue("remember") != "" }
 
 // logOut leaves the device's cookie, so the device stays remembered.
 func (s *service) logOut(w http.ResponseWriter, r *http.Request) {

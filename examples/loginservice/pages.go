@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"cmp"
+	"crypto/rand"
 	"embed"
 	"html/template"
 	"net/http"
@@ -17,6 +18,7 @@ var pageFiles embed.FS
 // html/template escapes all that it shows, which matters: names and browsers are other people's text.
 var pages = template.Must(template.New("").Funcs(template.FuncMap{
 	"browser": browserOf,
+	"random":  rand.Text,
 	"place":   placeOf,
 	"date":    func(t time.Time) string { return t.UTC().Format("2 January") },
 	"time":    func(t time.Time) string { return t.UTC().Format("2 Jan, 15:04 MST") },

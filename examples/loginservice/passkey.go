@@ -3,8 +3,10 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/go-webauthn/webauthn/protocol"
@@ -64,11 +66,30 @@ func (s *service) takePasskey(w http.ResponseWriter, r *http.Request) {
 		SecondFactor: true,
 		Check:        func(context.Context) (bool, error) { return exists && s.checkPasskey(owner, answer), nil },
 	})
-	if err != nil {
+	isThis := func(each passkey) bool { return each.is(answer.RawID) }
+	switch {
+	case errors.Is(err, httplogin.ErrWrong) && !slices.ContainsFunc(owner.passkeys, isThis):
+		s.showProblem(w, "login", form{Problem: "That passkey has been removed, or was never added. Sign in another way."}, err)
+	case err != nil:
 		s.showProblem(w, "login", form{}, err)
-		return
+	default:
+		s.accounts.noteHolder(owner.user, result.Login.Device, isThis)
+		s.signIn(w, r, owner.user, result.Login)
 	}
-	s.signIn(w, r, owner.user, result.Login)
+}
+
+// followDevice keeps a device's passkeys with it, since it gets a new ID each time that it is remembered.
+func (s *service) followDevice(r *http.Request, user string, device adaptauth.DeviceID) error {
+	req, err := s.guard.Request(r, user) // it has the token from before this login
+	if err != nil {
+		return err
+	}
+	before, err := s.ev.Describe(r.Context(), req)
+	if err != nil || before.Device == "" {
+		return err
+	}
+	s.accounts.noteHolder(user, device, func(each passkey) bool { return each.isOn(before.Device) })
+	return nil
 }
 
 func (s *service) checkPasskey(owner account, answer *protocol.ParsedCredentialAssertionData) bool {
@@ -77,11 +98,11 @@ func (s *service) checkPasskey(owner account, answer *protocol.ParsedCredentialA
 		return false
 	}
 	findOwner := func(_, _ []byte) (webauthn.User, error) { return owner, nil }
-	passkey, err := s.passkeys.ValidateDiscoverableLogin(findOwner, begun, answer)
-	if err != nil || passkey.Authenticator.CloneWarning {
+	credential, err := s.passkeys.ValidateDiscoverableLogin(findOwner, begun, answer)
+	if err != nil || credential.Authenticator.CloneWarning {
 		return false
 	}
-	s.accounts.updatePasskey(owner.user, *passkey) // its counter has moved on
+	s.accounts.updatePasskey(owner.user, *credential) // its counter has moved on
 	return true
 }
 
@@ -102,7 +123,7 @@ func (s *service) beginAddingPasskey(w http.ResponseWriter, r *http.Request, cur
 		return
 	}
 	owner, _ := s.accounts.find(current.user)
-	present := webauthn.Credentials(owner.passkeys).CredentialDescriptors()
+	present := webauthn.Credentials(owner.WebAuthnCredentials()).CredentialDescriptors()
 	options, begun, err := s.passkeys.BeginRegistration(owner, webauthn.WithExclusions(present))
 	if err != nil {
 		s.fail(w, err)
@@ -113,17 +134,17 @@ func (s *service) beginAddingPasskey(w http.ResponseWriter, r *http.Request, cur
 }
 
 func (s *service) addPasskey(w http.ResponseWriter, r *http.Request, current session) {
-	passkey, isValid := s.checkNewPasskey(current.user, r.PostFormValue("credential"))
+	credential, isValid := s.checkNewPasskey(current.user, r.PostFormValue("credential"))
 	if !isValid {
 		http.Error(w, "That passkey could not be added. Go back, and try again.", http.StatusBadRequest)
 		return
 	}
-	s.accounts.addPasskey(current.user, *passkey)
+	s.accounts.addPasskey(current.user, *credential, current.device)
 	s.mail(current.user, "A passkey has been added to your account.", "")
 	http.Redirect(w, r, "/", http.StatusSeeOther)
 }
 
-func (s *service) checkNewPasskey(user, credential string) (passkey *webauthn.Credential, isValid bool) {
+func (s *service) checkNewPasskey(user, credential string) (added *webauthn.Credential, isValid bool) {
 	answer, err := protocol.ParseCredentialCreationResponseBytes([]byte(credential))
 	if err != nil {
 		return nil, false
@@ -133,8 +154,8 @@ func (s *service) checkNewPasskey(user, credential string) (passkey *webauthn.Cr
 		return nil, false
 	}
 	owner, _ := s.accounts.find(user)
-	passkey, err = s.passkeys.CreateCredential(owner, begun, answer)
-	return passkey, err == nil
+	added, err = s.passkeys.CreateCredential(owner, begun, answer)
+	return added, err == nil
 }
 
 func (s *service) removePasskeys(w http.ResponseWriter, r *http.Request, current session) {
@@ -144,7 +165,13 @@ func (s *service) removePasskeys(w http.ResponseWriter, r *http.Request, current
 
 // These make an account a [webauthn.User].
 
-func (a account) WebAuthnID() []byte                         { return []byte(a.handle) }
-func (a account) WebAuthnName() string                       { return a.user }
-func (a account) WebAuthnDisplayName() string                { return a.user }
-func (a account) WebAuthnCredentials() []webauthn.Credential { return a.passkeys }
+func (a account) WebAuthnID() []byte          { return []byte(a.handle) }
+func (a account) WebAuthnName() string        { return a.user }
+func (a account) WebAuthnDisplayName() string { return a.user }
+
+func (a account) WebAuthnCredentials() (credentials []webauthn.Credential) {
+	for _, each := range a.passkeys {
+		credentials = append(credentials, each.Credential)
+	}
+	return credentials
+}

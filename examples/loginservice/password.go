@@ -29,6 +29,9 @@ func (s *service) takePassword(w http.ResponseWriter, r *http.Request) {
 		if errors.Is(err, httplogin.ErrCaptcha) || solution != "" {
 			again.Captcha = s.captchas.issue()
 		}
+		if errors.Is(err, httplogin.ErrCaptcha) && solution != "" {
+			again.Problem = "Those digits were not right, or the picture was too old. Try this one."
+		}
 		s.showProblem(w, "login", again, err)
 	default:
 		s.signIn(w, r, user, result.Login)

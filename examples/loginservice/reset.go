@@ -42,7 +42,11 @@ func (s *service) sendReset(w http.ResponseWriter, r *http.Request) {
 	s.links.put(link, user)
 	// The origin is the configured one, since the client writes the Host header.
 	s.mail(user, "Choose a new password within an hour.", s.origin+"/reset?link="+link)
-	s.render(w, http.StatusOK, "forgot", form{User: user, Sent: true})
+	http.Redirect(w, r, "/forgot/sent", http.StatusSeeOther) // so that reloading the page sends nothing
+}
+
+func (s *service) showMailed(w http.ResponseWriter, _ *http.Request) {
+	s.render(w, http.StatusOK, "forgot", form{Sent: true})
 }
 
 // withLink does not use the link up, because mail scanners open links too.

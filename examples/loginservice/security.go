@@ -24,6 +24,7 @@ type securityPage struct {
 type deviceRow struct {
 	adaptauth.Device
 	IsThis          bool
+	HasPasskey      bool
 	RememberedUntil time.Time // zero if it is not remembered
 }
 
@@ -40,6 +41,7 @@ func (s *service) showSecurity(w http.ResponseWriter, r *http.Request, current s
 	}
 	for _, device := range activity.Devices {
 		row := deviceRow{Device: device, IsThis: device.ID == current.device}
+		row.HasPasskey = slices.ContainsFunc(owner.passkeys, func(each passkey) bool { return each.isOn(device.ID) })
 		if until := device.SecondFactorAt.Add(rememberedFor); until.After(s.now()) {
 			row.RememberedUntil = until
 		}
@@ -48,7 +50,8 @@ func (s *service) showSecurity(w http.ResponseWriter, r *http.Request, current s
 	s.render(w, http.StatusOK, "security", page)
 }
 
-// revoke makes a device a stranger again. Its sessions are ours to end.
+// revoke makes a device a stranger again. Its sessions are ours to end, and its passkeys
+// ours to remove, or it would sign straight back in.
 func (s *service) revoke(w http.ResponseWriter, r *http.Request, current session) {
 	id := adaptauth.DeviceID(r.PostFormValue("device"))
 	err := s.ev.RevokeDevice(r.Context(), current.user, id)
@@ -60,6 +63,7 @@ func (s *service) revoke(w http.ResponseWriter, r *http.Request, current session
 		s.fail(w, err)
 		return
 	}
+	s.accounts.removePasskeysOn(current.user, id)
 	// A device gets a new ID each time it is remembered, so it may have sessions under
 	// older ones. They end too, since only those of the devices that are left go on.
 	left, err := s.ev.Activity(r.Context(), current.user)
@@ -78,6 +82,7 @@ func (s *service) revokeAll(w http.ResponseWriter, r *http.Request, current sess
 		s.fail(w, err)
 		return
 	}
+	s.accounts.removePasskeys(current.user)
 	s.sessions.endAll(current.user)
 	s.logOut(w, r)
 }

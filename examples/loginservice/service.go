@@ -43,6 +43,7 @@ type service struct {
 	provider *provider
 	links    *tickets[string] // the user of each reset's link
 	texted   *tickets[string] // the code of each session that asked for one
+	replies  *tickets[func() *keptReply]
 }
 
 func newService(ctx context.Context, cfg config) (s *service, err error) {
@@ -52,6 +53,7 @@ func newService(ctx context.Context, cfg config) (s *service, err error) {
 		captchas: captchas{newTickets[[]byte](cfg.now, 10*time.Minute)},
 		links:    newTickets[string](cfg.now, linkLifetime),
 		texted:   newTickets[string](cfg.now, owesCode.lifetime()),
+		replies:  newTickets[func() *keptReply](cfg.now, repeatWithin),
 	}
 	if s.ev, err = newEvaluator(cfg); err != nil {
 		return nil, err
@@ -95,15 +97,15 @@ func newEvaluator(cfg config) (*adaptauth.Evaluator, error) {
 func (s *service) routes() *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /login", s.showLogin)
-	mux.HandleFunc("POST /login", s.takePassword)
+	mux.HandleFunc("POST /login", s.once(s.takePassword))
 	mux.Handle("GET /captcha/{file}", s.captchas)
 	mux.HandleFunc("POST /logout", s.logOut)
 
 	mux.HandleFunc("GET /code", s.at(owesCode, s.showCode))
-	mux.HandleFunc("POST /code", s.at(owesCode, s.takeCode))
-	mux.HandleFunc("POST /text/send", s.at(owesCode, s.sendText))
+	mux.HandleFunc("POST /code", s.once(s.at(owesCode, s.takeCode)))
+	mux.HandleFunc("POST /text/send", s.once(s.at(owesCode, s.sendText)))
 	mux.HandleFunc("GET /text", s.at(owesCode, s.showText))
-	mux.HandleFunc("POST /text", s.at(owesCode, s.takeText))
+	mux.HandleFunc("POST /text", s.once(s.at(owesCode, s.takeText)))
 
 	mux.HandleFunc("POST /passkey/begin", s.beginPasskey)
 	mux.HandleFunc("POST /passkey", s.takePasskey)
@@ -116,9 +118,10 @@ func (s *service) routes() *http.ServeMux {
 	mux.HandleFunc("GET "+callbackPath, s.takeProvider)
 
 	mux.HandleFunc("GET /forgot", s.showForgot)
-	mux.HandleFunc("POST /forgot", s.sendReset)
+	mux.HandleFunc("POST /forgot", s.once(s.sendReset))
+	mux.HandleFunc("GET /forgot/sent", s.showMailed)
 	mux.HandleFunc("GET /reset", s.withLink(s.showReset))
-	mux.HandleFunc("POST /reset", s.withLink(s.takeReset))
+	mux.HandleFunc("POST /reset", s.once(s.withLink(s.takeReset)))
 
 	mux.HandleFunc("GET /{$}", s.at(signedIn, s.showSecurity))
 	mux.HandleFunc("POST /revoke", s.at(signedIn, s.revoke))
@@ -130,15 +133,23 @@ func (s *service) routes() *http.ServeMux {
 	return mux
 }
 
-// at sends whoever has not come to this stage back to the password.
+// at sends whoever has not come to this stage to where they belong, and says why.
 func (s *service) at(want stage, handle func(http.ResponseWriter, *http.Request, session)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		current := s.sessions.of(r)
-		if current.stage != want {
+		hasEnded := current.stage == 0 && s.sessions.id(r) != ""
+		switch {
+		case current.stage == want:
+			handle(w, r, current)
+		case current.stage == signedIn:
+			http.Redirect(w, r, "/", http.StatusSeeOther)
+		case hasEnded && want == owesCode:
+			http.Redirect(w, r, "/login?ended=code", http.StatusSeeOther)
+		case hasEnded:
+			http.Redirect(w, r, "/login?ended=session", http.StatusSeeOther)
+		default:
 			http.Redirect(w, r, "/login", http.StatusSeeOther)
-			return
 		}
-		handle(w, r, current)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -75,6 +76,8 @@ func TestAUserWhoDoesNotExistGetsTheSameReplies(t *testing.T) {
 			last = stranger.post(path, fmt.Sprint("user=ann&password=guess", i))
 			madeUp := stranger.post(path, fmt.Sprint("user=zed&password=guess", i))
 			madeUp.body = strings.ReplaceAll(madeUp.body, "zed", "ann")
+			random := regexp.MustCompile(`name="once" value="\w+"`)
+			last.body, madeUp.body = random.ReplaceAllString(last.body, ""), random.ReplaceAllString(madeUp.body, "")
 			assert.Equal(t, last, madeUp)
 		}
 		assert.Equal(t, http.StatusTooManyRequests, last.status)

@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -27,6 +28,8 @@ type site struct {
 	clock adaptauthtest.Clock
 
 	guesses int
+	latency atomic.Int64 // of each POST's reply
+	posts   atomic.Int64
 }
 
 func newSite(t *testing.T) *site { return newSiteOver(t, "http") }
@@ -42,7 +45,13 @@ func newSiteOver(t *testing.T, scheme string) *site {
 	require.NoError(t, err)
 	t.Cleanup(s.close)
 	s.botnet.pause = 0
-	server.Config.Handler = s.demo
+	server.Config.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s.ServeHTTP(w, r)
+		if r.Method == http.MethodPost {
+			s.posts.Add(1)
+			time.Sleep(time.Duration(s.latency.Load())) // a short reply leaves only when this returns
+		}
+	})
 	server.Config.ErrorLog = slog.NewLogLogger(slog.DiscardHandler, slog.LevelError)
 	if scheme == "http" {
 		server.Start()

@@ -22,7 +22,7 @@ const (
 func (s *service) sendText(w http.ResponseWriter, r *http.Request, waiting session) {
 	if _, err := s.try(w, r, httplogin.Step{UserID: waiting.user, Method: methodSendText, Send: true}); err != nil {
 		_, wasSent := s.texted.peek(s.sessions.id(r))
-		s.showProblem(w, "code", form{User: waiting.user, Sent: wasSent}, err)
+		s.showProblem(w, "code", form{User: waiting.user, Sent: wasSent, Remember: isRemembered(r)}, err)
 		return
 	}
 	number, err := rand.Int(rand.Reader, big.NewInt(1_000_000))
@@ -33,11 +33,15 @@ func (s *service) sendText(w http.ResponseWriter, r *http.Request, waiting sessi
 	code := fmt.Sprintf("%06d", number)
 	s.texted.put(s.sessions.id(r), code)
 	s.send(message{To: waiting.user, By: byText, Text: "Your code is " + code})
-	http.Redirect(w, r, "/text", http.StatusSeeOther)
+	next := "/text"
+	if isRemembered(r) {
+		next += "?remember=on"
+	}
+	http.Redirect(w, r, next, http.StatusSeeOther)
 }
 
-func (s *service) showText(w http.ResponseWriter, _ *http.Request, waiting session) {
-	s.render(w, http.StatusOK, "code", form{User: waiting.user, Sent: true})
+func (s *service) showText(w http.ResponseWriter, r *http.Request, waiting session) {
+	s.render(w, http.StatusOK, "code", form{User: waiting.user, Sent: true, Remember: isRemembered(r)})
 }
 
 // takeText takes a code only in the session that asked for it, which signing in ends.
@@ -46,14 +50,14 @@ func (s *service) takeText(w http.ResponseWriter, r *http.Request, waiting sessi
 		UserID:       waiting.user,
 		Method:       methodText,
 		SecondFactor: true,
-		Remember:     r.PostFormValue("remember") != "",
+		Remember:     isRemembered(r),
 		Check: func(context.Context) (bool, error) {
 			code, wasSent := s.texted.peek(s.sessions.id(r))
 			return wasSent && subtle.ConstantTimeCompare([]byte(code), []byte(withoutSpaces(r.PostFormValue("code")))) == 1, nil
 		},
 	})
 	if err != nil {
-		s.showProblem(w, "code", form{User: waiting.user, Sent: true}, err)
+		s.showProblem(w, "code", form{User: waiting.user, Sent: true, Remember: isRemembered(r)}, err)
 		return
 	}
 	s.signIn(w, r, waiting.user, result.Login)

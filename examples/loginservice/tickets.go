@@ -26,9 +26,24 @@ func newTickets[T any](now func() time.Time, lifetime time.Duration) *tickets[T]
 }
 
 func (t *tickets[T]) put(key string, value T) {
-	now := t.now()
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.add(key, value)
+}
+
+// putIfAbsent returns the value that the key has afterwards.
+func (t *tickets[T]) putIfAbsent(key string, value T) T {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if found, isValid := t.find(key); isValid {
+		return found
+	}
+	t.add(key, value)
+	return value
+}
+
+func (t *tickets[T]) add(key string, value T) {
+	now := t.now()
 	if now.Sub(t.sweptAt) > time.Minute {
 		t.sweptAt = now
 		maps.DeleteFunc(t.byKey, func(_ string, old ticket[T]) bool { return old.expires.Before(now) })

@@ -200,7 +200,7 @@ func TestACaptchaIsGoodOnce(t *testing.T) {
 
 	id := challenge()
 	digits := s.solution(id)
-	assert.Equal(t, "audio/wave", v.get("/captcha/"+id+".wav").header.Get("Content-Type"))
+	assert.Equal(t, "audio/wav", v.get("/captcha/"+id+".wav").header.Get("Content-Type"))
 	assert.Equal(t, "/code", answer(id, digits).path)
 	assert.Equal(t, http.StatusForbidden, answer(id, digits).status)
 	assert.Equal(t, http.StatusForbidden, answer("made-up", "").status)
@@ -225,4 +225,59 @@ func TestTheAlarmLastsForHoursAsThePanelSays(t *testing.T) {
 	assert.Equal(t, http.StatusForbidden, v.password("ann", demoPassword).status)
 	s.clock.Advance(24 * time.Hour)
 	assert.Equal(t, "/code", v.password("ann", demoPassword).path)
+}
+
+func TestOnlyTheSameFormGetsAKeptReply(t *testing.T) {
+	s := newSite(t)
+	v := s.visitor("Lisbon")
+	once := "once=" + v.find(v.password("ann", demoPassword), `name="once" value="(\w+)"`)
+	copied := s.withSessionOf(v)
+	code := "&code=" + s.phone("ann", 0)
+	require.Equal(t, "/", v.post("/code", once+code).path)
+	assert.Equal(t, "/login", copied.post("/code", "once=other"+code).path)
+	assert.Equal(t, "/login", copied.post("/code", once+"&code=other").path)
+	s.clock.Advance(repeatWithin)
+	assert.Equal(t, "/login", copied.post("/code", once+code).path)
+}
+
+func TestAnEndedSessionIsExplained(t *testing.T) {
+	s := newSite(t)
+	owner, other := s.visitor("Lisbon"), s.visitor("Oslo")
+	assert.Contains(t, owner.get("/").body, `role="alert"></p>`, "nothing has ended yet")
+	owner.password("ann", demoPassword)
+	s.clock.Advance(5 * time.Minute)
+	assert.Contains(t, owner.post("/code", "code="+s.phone("ann", 0)).body, "The time for your code has run out.")
+
+	owner.signIn("ann", "")
+	assert.Equal(t, "/", owner.get("/code").path, "as with the back button")
+	owner.post("/revoke", "device="+thisDevice(other.signIn("ann", "")))
+	assert.Contains(t, other.get("/").body, "You have been signed out")
+}
+
+func TestOnlyOtherDevicesAreWarnedOf(t *testing.T) {
+	s := newSite(t)
+	owner := s.visitor("Lisbon")
+	assert.NotContains(t, owner.signIn("ann", "").body, "New sign-in")
+	assert.Empty(t, s.sent("ann", ""))
+	assert.NotContains(t, s.visitor("Oslo").signIn("ann", "").body, "New sign-in")
+	assert.Contains(t, owner.get("/").body, "change your password")
+	assert.Len(t, s.sent("ann", "change your password"), 1)
+
+	s.clock.Advance(365 * 24 * time.Hour)
+	s.visitor("Sydney").signIn("ann", "")
+	assert.Len(t, s.sent("ann", "change your password"), 2, "a dormant account is not a new one")
+}
+
+func TestTheLockOutAndTheBotnetCanFollowEachOther(t *testing.T) {
+	s := newSite(t)
+	for range 3 {
+		stranger := s.visitor("Sydney")
+		require.Equal(t, http.StatusUnauthorized, stranger.guess("ann", 5).status)
+		require.Equal(t, http.StatusTooManyRequests, stranger.password("ann", demoPassword).status)
+		stranger.post("/demo/botnet", "")
+		s.botnet.waves.Wait()
+		require.Contains(t, stranger.password("ann", demoPassword).body, "captcha-digits")
+		stranger.post("/demo/skip", "")
+	}
+	s.visitor("Lisbon").signIn("ann", "")
 }

@@ -20,8 +20,11 @@ async function submit(form) {
 for (const form of document.querySelectorAll("[data-passkey]")) {
   form.addEventListener("submit", async event => {
     event.preventDefault();
+    if (form.ariaBusy) return; // a second click would use the code up, or call off the first
+    form.ariaBusy = "true";
     const problem = await submit(form).catch(error =>
       error.name === "InvalidStateError" ? "This device has a passkey already." : "No passkey was used.");
     form.querySelector(".problem").textContent = problem;
+    if (problem) form.ariaBusy = null;
   });
 }
