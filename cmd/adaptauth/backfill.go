@@ -74,7 +74,11 @@ func (b *backfiller) run(ctx context.Context, args []string) error {
 		cfg.Writers = 128 // nobody else has the file, and writes that wait together share a commit
 	}
 	cfg.Progress = func(done, total int64) { bar.show("storing", done, total) }
-	summary, err := backfill.Run(ctx, log.All(), cfg)
+	var summary backfill.Summary
+	err = withinMemory(ctx, args, func(ctx context.Context) (err error) {
+		summary, err = backfill.Run(ctx, log.All(), cfg)
+		return err
+	})
 	bar.clear()
 	if err := errors.Join(err, store.Close()); err != nil {
 		return fmt.Errorf("%w\nIt stopped after %s, and is safe to run again", err, safetext.Plural(summary.Users, "user"))

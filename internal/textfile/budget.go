@@ -1,7 +1,5 @@
 package textfile
 
-import "fmt"
-
 // surelyFits spares small files the measuring.
 const surelyFits = 32 << 20
 
@@ -29,6 +27,4 @@ func (b *Budget) Left() int64 {
 }
 
 // Refusal is the error that [Budget.Check] returns.
-func (b *Budget) Refusal() error {
-	return fmt.Errorf("too large for the %d MiB of memory that there is for it", (b.Left()+b.Spent)>>20)
-}
+func (b *Budget) Refusal() error { return noRoom(b.Left() + b.Spent) }

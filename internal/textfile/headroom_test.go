@@ -1,9 +1,13 @@
 package textfile
 
 import (
+	"context"
 	"math"
+	"sync/atomic"
 	"testing"
 	"testing/fstest"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 )
@@ -30,4 +34,18 @@ func TestTheLeastLimitCounts(t *testing.T) {
 
 	write("sys/fs/cgroup/memory.max", "1024000000\n")
 	assert.Equal(t, Room{Heap: 1000 * mb, Live: 450 * mb, Block: 2300 * mb}, measure(system, state))
+}
+
+func TestAWatchEndsWorkOnlyWhenMemoryRunsShort(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var left atomic.Int64
+		left.Store(200 << 20)
+		ctx, stop := watch(t.Context(), func() Room { return Room{Heap: 1000 << 20, Live: left.Load()} })
+		defer stop()
+		time.Sleep(time.Second)
+		assert.NoError(t, ctx.Err())
+		left.Store(50 << 20)
+		time.Sleep(time.Second)
+		assert.EqualError(t, context.Cause(ctx), "too large for the 1000 MiB of memory that there is for it")
+	})
 }

@@ -62,7 +62,10 @@ func Run(ctx context.Context, logins iter.Seq[replay.Login], cfg Config) (Summar
 			return Summary{}, err
 		}
 	}
-	users := r.gather(logins, all[0].forHistory)
+	users, err := r.gather(ctx, logins, all[0].forHistory)
+	if err != nil {
+		return Summary{}, err
+	}
 	running, ctx := errgroup.WithContext(ctx)
 	for first, w := range all {
 		running.Go(func() error {
@@ -89,11 +92,13 @@ type run struct {
 }
 
 // gather returns the logins that are to be recorded, by user.
-func (r *run) gather(logins iter.Seq[replay.Login], ev *adaptauth.Evaluator) (users [][]entry) {
-	index := map[string]int{}
+func (r *run) gather(ctx context.Context, logins iter.Seq[replay.Login], ev *adaptauth.Evaluator) (users [][]entry, _ error) {
+	index, known := map[string]int{}, details{}
 	cutoff := r.now.Add(-r.cfg.Limits.Retention)
 	for login := range logins {
 		switch {
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
 		case login.Interim:
 			r.summary.Interim++
 		case !login.Succeeded:
@@ -108,20 +113,23 @@ func (r *run) gather(logins iter.Seq[replay.Login], ev *adaptauth.Evaluator) (us
 			if !seen {
 				at, index[id], users = len(users), len(users), append(users, nil)
 			}
-			users[at] = append(users[at], entryOf(&login))
+			users[at] = append(users[at], known.entryOf(&login))
 			r.total++
 		}
 	}
-	return users
+	return users, nil
 }
 
 func (r *run) write(ctx context.Context, w *writer, logins []entry) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
 	w.reset()
 	recorded := 0
 	for _, login := range logins {
 		err := w.draft(ctx, login.request())
 		if errors.As(err, new(*adaptauth.RequestError)) {
-			r.refuse(replay.BadRow{File: login.detail.Value().file, Line: login.line, Err: err})
+			r.refuse(replay.BadRow{File: login.file, Line: login.line, Err: err})
 			continue
 		}
 		if err != nil {

@@ -3,7 +3,6 @@ package backfill
 import (
 	"net/netip"
 	"time"
-	"unique"
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/replay"
@@ -14,24 +13,30 @@ type entry struct {
 	micros int64
 	ip     netip.Addr
 	line   int
-	detail unique.Handle[detail]
+	user   string
+	*detail
 }
 
-// A detail is what most of a user's logins share. It has no device, since a token that is in a log is no secret.
+// A detail is what many logins share. It has no device, since a token that is in a log is no secret.
 type detail struct {
-	user, agent, application, file string
-	secondFactor                   bool
+	agent, application, file string
+	secondFactor             bool
 }
 
-func entryOf(l *replay.Login) entry {
-	d := detail{l.UserID, l.UserAgent, l.Application, l.File, l.SecondFactor}
-	return entry{l.Time.UnixMicro(), l.IP, l.Line, unique.Make(d)}
+// details has the one copy of each.
+type details map[detail]*detail
+
+func (known details) entryOf(l *replay.Login) entry {
+	d := detail{l.UserAgent, l.Application, l.File, l.SecondFactor}
+	if known[d] == nil {
+		known[d] = new(d)
+	}
+	return entry{l.Time.UnixMicro(), l.IP, l.Line, l.UserID, known[d]}
 }
 
 func (e entry) request() adaptauth.Request {
-	d := e.detail.Value()
 	return adaptauth.Request{
-		UserID: d.user, IP: e.ip, Time: time.UnixMicro(e.micros).UTC(),
-		UserAgent: d.agent, Application: d.application, SecondFactor: d.secondFactor,
+		UserID: e.user, IP: e.ip, Time: time.UnixMicro(e.micros).UTC(),
+		UserAgent: e.agent, Application: e.application, SecondFactor: e.secondFactor,
 	}
 }
