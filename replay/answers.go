@@ -45,9 +45,9 @@ func (s *split) shown() page.Split {
 	return page.Split{Succeeded: page.Count(s.succeeded.Count), Failed: s.failed, Other: s.other}
 }
 
-func newAnswers(people *people, d *decider) *answers {
+func newAnswers(people *people, d *decider, policy *adaptauth.Policy) *answers {
 	return &answers{
-		harm: newHarm(people, d.first), attacks: newAttacks(people), alarms: newAlarms(d),
+		harm: newHarm(people, policy), attacks: newAttacks(people), alarms: newAlarms(d),
 		rules: map[string]*split{}, changes: map[change]*split{},
 	}
 }
@@ -93,6 +93,7 @@ func (a *answers) finish(ctx context.Context, report *Report, geo adaptauth.GeoR
 	shown := page.Answers{
 		Total: a.total.shown(), Harm: a.harm.finish(), Attacks: a.attacks.finish(places), BreakIns: a.suspects.finish(places),
 	}
+	shown.Exposures = shownExposures(report.Exposures, places)
 	if a.alarms != nil {
 		shown.Attacks.Alarms = a.alarms.finish()
 	}

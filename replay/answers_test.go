@@ -75,7 +75,8 @@ func TestWhatLooksLikeABreakIn(t *testing.T) {
 		want []replay.BreakIn
 	}{
 		"guessing":                     {ann().fail(10, "ann", away).in("ANN", away), guessed},
-		"from her own network":         {ann().fail(10, "ann", home).in("ann", home), guessed},
+		"she forgets her password":     {ann().fail(10, "ann", home).in("ann", home), nil},
+		"a machine on her network":     {ann().fail(100, "ann", home).in("ann", home), sign(replay.SignGuessed, 100, 1, 1)},
 		"from all over a /64":          {ann().fail(10, "ann", "2001:db8::#").in("ann", "2001:db8::ff"), guessed},
 		"while she logs in":            {ann().fail(5, "ann", away).in("ann", home).fail(5, "ann", away).in("ann", away), guessed},
 		"only the first login after":   {ann().fail(10, "ann", away).in("ann", away).in("ann", away), guessed},
@@ -119,6 +120,20 @@ func TestTheReportAnswersInOrder(t *testing.T) {
 		require.True(t, found, "no %q in its place in\n%s", want, report)
 		rest = after
 	}
+}
+
+func TestAnOwnerWhoFailsAtHomeIsHurtAndNoBreakIn(t *testing.T) {
+	report, _ := answered(t, new(diary).in("ann", home).fail(10, "ann", home).in("ann", home).String(), guessing(10))
+	assert.Contains(t, report, "That hurts 1 of 1 user.")
+	assert.Contains(t, report, "ann 2 1 0 guessing")
+	assert.NotContains(t, report, "Look first")
+}
+
+func TestOnlyARuleOnNewcomersIsPutDownToALackOfHistory(t *testing.T) {
+	leavers := adaptauth.Rule{Name: "leavers", When: adaptauth.User("jdoe"), Then: adaptauth.HardStop}
+	newcomers := adaptauth.Rule{When: adaptauth.NoHistory(), Then: adaptauth.StepUp}
+	report, _ := answered(t, new(diary).in("jdoe", home).in("ann", home).String(), leavers, newcomers)
+	assert.Contains(t, report, "That hurts 2 of 2 users.\nIt hurts 1 of them only at their first login")
 }
 
 func TestMistakesThatEndInASuccessAreNoBurst(t *testing.T) {

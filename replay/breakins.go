@@ -47,7 +47,8 @@ const (
 	guessingGap = time.Hour
 	sprayingGap = 24 * time.Hour
 
-	manyGuesses     = 10 // more than an owner's typing explains
+	manyGuesses     = 10  // more than an owner's typing explains
+	machineGuesses  = 100 // more than an owner tries before she asks for a reset
 	leastGuessers   = 3
 	leastSprayed    = 5
 	namesPerSuccess = 3 // an office's address also fails against many names, but lets in more
@@ -124,14 +125,22 @@ func (d *detective) judgeAddress(_ netip.Prefix, run *streak[spraying]) {
 	}
 }
 
-// dropOwners drops the leads that come with a device which the user has logged in
-// with before. A network of hers clears a login too, unless the guesses came from it.
+// A habit is a device that a person has used, or a network.
+type habit struct {
+	person  uint32
+	device  string
+	network netip.Prefix
+}
+
+// habitsOf returns a device whose name is empty for a row that has none.
+func (l *Log) habitsOf(person uint32, r *row) (device, network habit) {
+	from := address.Network(address.Client(netip.AddrFrom16(r.ip)), 24, 64).Masked()
+	return habit{person: person, device: l.details[r.detail].device}, habit{person: person, network: from}
+}
+
+// dropOwners drops the leads that come with a device which the user has logged in with
+// before. A network of hers clears a login too, unless a machine was guessing from it.
 func (d *detective) dropOwners(log *Log, people *people) {
-	type habit struct {
-		person  uint32
-		device  string
-		network netip.Prefix
-	}
 	hasLead := make([]bool, len(people.ids))
 	for index := range d.leads {
 		hasLead[people.of[log.rows[index].user]] = true
@@ -143,9 +152,10 @@ func (d *detective) dropOwners(log *Log, people *people) {
 		if !hasLead[person] || !r.isLogin() {
 			continue
 		}
-		device := habit{person: person, device: log.details[r.detail].device}
-		network := habit{person: person, network: address.Network(address.Client(netip.AddrFrom16(r.ip)), 24, 64).Masked()}
-		if lead := d.leads[i]; lead != nil && (seen[device] || seen[network] && lead.Sign != SignGuessed) {
+		device, network := log.habitsOf(person, r)
+		lead := d.leads[i]
+		isMachine := lead != nil && lead.Sign == SignGuessed && lead.Failures >= machineGuesses
+		if seen[device] || seen[network] && !isMachine {
 			delete(d.leads, i)
 		}
 		seen[device], seen[network] = device.device != "", true

@@ -59,6 +59,7 @@ type fileState struct {
 	firstRow int
 	lastLine int
 	times    logtime.Series
+	guessed  guessedYears
 
 	sawLegacyText bool
 	noLogins      int
@@ -131,6 +132,7 @@ func (b *builder) add(line int, record *provider.Record) error {
 	if err := checkRecord(record); err != nil {
 		return err
 	}
+	guessedBefore := b.file.times.Guessed
 	when, ifMonthFirst, err := b.file.times.Read(record.Time)
 	if err != nil {
 		return err
@@ -160,6 +162,9 @@ func (b *builder) add(line int, record *provider.Record) error {
 			b.dates.add(&r, ifMonthFirst, line, record.Time)
 			b.budget.Spent += openDateCost
 		}
+		if b.file.times.Guessed > guessedBefore {
+			b.file.guessed.add(len(b.rows), b.file.times.YearsBack)
+		}
 		b.rows = append(b.rows, r)
 	}
 	return nil
@@ -183,8 +188,8 @@ func (b *builder) finish() (*Log, error) {
 	if err := b.dates.settle(&b.Log); err != nil {
 		return nil, err
 	}
-	b.source.kinds = b.kinds.list(b.source.NoLogins)
 	if len(b.rows) == 0 {
+		b.source.kinds = b.kinds.list(b.source.NoLogins)
 		return nil, b.whyEmpty()
 	}
 	b.nameAccounts()
@@ -193,8 +198,23 @@ func (b *builder) finish() (*Log, error) {
 	if len(b.files) > 1 || len(b.ids.issuers) > 1 {
 		b.dropDuplicates()
 	}
+	b.setUnfinishedApart()
+	b.source.kinds = b.kinds.list(b.source.NoLogins)
 	notes, warnings := b.markInterim()
 	b.describe()
 	b.source.Notes, b.source.Warnings = append(b.source.Notes, notes...), append(b.source.Warnings, warnings...)
 	return new(b.Log), nil
+}
+
+// setUnfinishedApart counts such rows among the events that are no logins, since they are neither successes nor failures.
+func (b *builder) setUnfinishedApart() {
+	b.rows = slices.DeleteFunc(b.rows, func(r row) bool {
+		if r.outcome != provider.Unfinished {
+			return false
+		}
+		b.unfinished = append(b.unfinished, r)
+		b.kinds.add("right password and then "+obstacleWords[b.obstacleOf(&r)], 1)
+		return true
+	})
+	b.source.NoLogins += len(b.unfinished)
 }

@@ -16,18 +16,25 @@ import (
 )
 
 // attempts writes a success as "+ann", a failure as "-ann", and one by an unknown user as "?ann".
+// A failed second factor is "!ann". Users with other right passwords that are no logins come last, as "~ann".
 func attempts(log *replay.Log) string {
 	var all []string
 	for login := range log.All() {
 		mark := "-"
-		if login.Succeeded {
+		switch {
+		case login.Succeeded:
 			mark = "+"
-		} else if log.SaysUnknown(len(all)) {
+		case login.Unfinished != "":
+			mark = "!"
+		case log.SaysUnknown(len(all)):
 			mark = "?"
 		}
-		all = append(all, mark+strings.TrimSuffix(login.UserID, "@example.com"))
+		all = append(all, mark+login.UserID)
 	}
-	return strings.Join(all, " ")
+	for _, user := range slices.Compact(log.UnfinishedUsers()) {
+		all = append(all, "~"+user)
+	}
+	return strings.NewReplacer("@example.com", "", "@corp.example", "").Replace(strings.Join(all, " "))
 }
 
 func leftOut(log *replay.Log) map[string]int {
@@ -43,18 +50,26 @@ func caseFile(t testing.TB, name string) string {
 }
 
 func TestLogsThatAreEasilyMisread(t *testing.T) {
+	const sprayed = " -user0 -user1 -user2 -user3 -user4 -user5 -user6 -user7 -user8 -user9 -user10 -user11"
 	for name, want := range map[string]string{
 		"sshd-key-only.log":             "+ann ?oracle -root -root",
 		"sshd-keys-offered.log":         "+ann +ann +ann +ann",
 		"sshd-keyboard-interactive.log": "-ann -ann +ann",
 		"sshd-rfc5424-structured.log":   "-ann +ann",
-		"entra-interrupts.json":         "+ann",
+		"entra-interrupts.json":         "+ann ~ann",
 		"entra-resulttype-word.json":    "+ann",
 		"keycloak-short-logger.log":     "-ann",
 		"keycloak-syslog-json.log":      "-ann",
 		"keycloak-users.log":            "-staff/admin -shop/admin +staff/admin",
 		"google-cloud-logging.json":     "-ann +ann",
-		"microsoft-365-audit.csv":       "+ann -ann +ann",
+		"entra-after-the-password.json": "+ann" + sprayed + " ~ann ~bob",
+		"m365-interrupts.json":          "+ann",
+		"m365-expired-by-name.json":     "+ann",
+		"authentik-unknown-name.log":    "?nobody1 ?nobody2 -ann",
+		"sshd-pam-more.log":             "-ann -ann -ann",
+		"sshd-root-refused.log":         "-root +ann",
+		"keycloak-escaped-quotes.log":   "-ann +ann",
+		"microsoft-365-audit.csv":       "+ann -ann +ann ~ann",
 	} {
 		for form, content := range testkit.AsSaved(t, caseFile(t, name)) {
 			log := read(t, string(content), replay.Format{})
@@ -106,13 +121,16 @@ func TestEntrasResultsInEveryExport(t *testing.T) {
 		},
 	}
 	for name, export := range exports {
-		for result, want := range map[string]string{"0": "+ann", "50126": "-ann", "50126.0": "-ann", "50034": "?ann", "Failure": "-ann"} {
+		for result, want := range map[string]string{
+			"0": "+ann", "50126": "-ann", "50126.0": "-ann", "50034": "?ann", "Failure": "-ann",
+			"50074": "~ann", "53001": "~ann", "530035": "~ann", "50055": "~ann", "500121": "!ann",
+		} {
 			log := read(t, export(result), replay.Format{})
 			assert.Equal(t, want, attempts(log), "%s, %s", name, result)
 			assert.NotContains(t, log.Source().String(), "not known", "%s, %s", name, result)
 		}
 		for result, want := range map[string]string{
-			"50074":       "(50074: interrupt for a second factor)",
+			"50140":       "(50140: interrupt for a question)",
 			"70044":       "(70044: no session, or an expired one)",
 			"50011":       "(50011: fault of the application or of Entra)",
 			"Interrupted": "(interrupt)",
@@ -156,6 +174,44 @@ func TestMicrosoft365(t *testing.T) {
 	assert.Contains(t, log.Unreadable().String(), "line 10: AuditData is not one whole JSON object")
 }
 
+func TestAnEnvelopeHoldsItsEventOnce(t *testing.T) {
+	log := read(t, caseFile(t, "m365-envelope-twice.json"), replay.Format{})
+	assert.Equal(t, "+ann", attempts(log))
+	assert.Equal(t, "Format: Microsoft 365 audit log; 1 event was not a login (50140: interrupt for a question)", log.Source().String())
+
+	const ann = `{"time": 1000000000, "user": "ann", "ip": "::1", "ok": false}`
+	bob := strings.Replace(ann, "ann", "bob", 1)
+	for text, want := range map[string]string{
+		fmt.Sprintf(`{"message": %q, "event": {"original": %[1]q}, "json": %[1]s}`, ann): "-ann",
+		`{"a": ` + ann + `, "b": ` + bob + `}`:                                           "-ann -bob",
+		`{"events": [` + ann + `, ` + ann + `]}`:                                         "-ann -ann",
+	} {
+		assert.Equal(t, want, attempts(read(t, text, replay.Format{})), text)
+	}
+}
+
+func TestAuth0sTypes(t *testing.T) {
+	for want, kinds := range map[string]string{
+		"+ann": "s sepft sens seotpft seoobft sercft sepkotpft sepkoobft sepkrcft",
+		"-ann": "f fp fepft fepotpft fens fcoa passkey_challenge_failed limit_wc limit_mu limit_sul pwd_leak",
+		"!ann": "feotpft feoobft fercft",
+		"~ann": "mfar gd_start_auth gd_auth_failed gd_auth_rejected gd_recovery_failed",
+	} {
+		for kind := range strings.FieldsSeq(kinds) {
+			log := read(t, auth0Event(kind, `"user_name": "ann"`), replay.Format{})
+			assert.Equal(t, want, attempts(log), kind)
+			assert.Equal(t, want == "+ann" && len(kind) > len("sepft"), firstLogin(log).SecondFactor, kind)
+		}
+	}
+	const name, id = `"user_name": "ann"`, `"user_id": "auth0|1"`
+	assert.Equal(t, "-ann", attempts(read(t, auth0Event("fp", name)+auth0Event("fcoa", name), replay.Format{})))
+	assert.Equal(t, "+ann ~ann", attempts(read(t, auth0Event("gd_auth_failed", id)+auth0Event("s", name+", "+id), replay.Format{})))
+}
+
+func auth0Event(kind, user string) string {
+	return fmt.Sprintf(`{"log_id": %q, "date": "2026-03-04T10:00:00Z", "type": %[1]q, "ip": "::1", "client_id": "c", %s}`, kind, user)
+}
+
 func TestKeycloaksLines(t *testing.T) {
 	const (
 		event  = "type=LOGIN_ERROR, realmId=r, userId=1, ipAddress=::1, error=invalid_user_credentials, username=ann"
@@ -163,11 +219,17 @@ func TestKeycloaksLines(t *testing.T) {
 		object = `{"timestamp": "2026-03-04T10:00:00Z", "loggerName": "org.keycloak.events", "message": "` + event + `"}`
 		syslog = "<12>1 2026-03-04T10:00:00.000Z kc1 keycloak 77 org.keycloak.events "
 	)
+	quoted := func(mark string) string {
+		return strings.NewReplacer("=", "="+mark, ", ", mark+", ").Replace(event) + mark
+	}
 	for _, line := range []string{
 		text + "[o.k.events] (t) " + event,
 		text + "[or.ke.events] (t) " + event,
 		text + "[keycloak.events] (t) " + event,
 		text + "[events] (t) " + event,
+		text + "[events] (t) " + quoted(`\"`),
+		text + "[events] (t) " + quoted(`\\\"`),
+		text + "[events] (t) " + quoted(`""`),
 		text + "org.keycloak.events - " + event,
 		"kc-1  | " + text + "[org.keycloak.events] (t) " + event,
 		"Mar  4 10:00:00 kc1 kc.sh[7]: " + text + "[org.keycloak.events] (t) " + event + "#012",

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/adaptauth/adaptauth/internal/logtime"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/internal/textfile"
 )
@@ -98,4 +99,30 @@ func (d *openDates) notes() (notes []string) {
 		notes = append(notes, "dates are read as month-first, as other rows show")
 	}
 	return notes
+}
+
+// guessedYears are the runs of a file's rows whose years were guessed.
+type guessedYears []guessedRun
+
+type guessedRun struct {
+	from, to  int // rows
+	yearsBack int // that the file's times had gone when these were read
+}
+
+func (g *guessedYears) add(row, yearsBack int) {
+	if last := len(*g) - 1; last >= 0 && (*g)[last].to == row && (*g)[last].yearsBack == yearsBack {
+		(*g)[last].to++
+		return
+	}
+	*g = append(*g, guessedRun{row, row + 1, yearsBack})
+}
+
+// settle moves rows back as far as the file's later times have gone.
+func (g guessedYears) settle(rows []row, times *logtime.Series) {
+	for _, run := range g {
+		years := run.yearsBack - times.YearsBack
+		for i := run.from; years != 0 && i < run.to; i++ {
+			rows[i].micros = time.UnixMicro(rows[i].micros).In(times.Zone).AddDate(years, 0, 0).UnixMicro()
+		}
+	}
 }

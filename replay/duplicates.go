@@ -5,11 +5,14 @@ import (
 	"cmp"
 	"hash/maphash"
 	"slices"
+	"time"
 
 	"github.com/adaptauth/adaptauth/replay/internal/provider"
 )
 
 const second, millisecond = 1_000_000, 1_000 // in microseconds
+
+const leapYear = 2000
 
 // An idSet finds the events that have come before, by their IDs.
 type idSet struct {
@@ -55,8 +58,13 @@ func (s *idSet) count(r *row, id provider.ID, file, index int) (first int, isRep
 		id string
 		row
 	}
+	when := r.micros / second
+	if id.Shared { // such an ID is from syslog, whose year is not settled until the file ends
+		t := time.Unix(when, 0).UTC()
+		when = t.AddDate(leapYear-t.Year(), 0, 0).Unix()
+	}
 	digest := maphash.Comparable(s.seed, event{id.Text, row{
-		micros: r.micros / second, ip: r.ip, user: r.user, outcome: r.outcome, issuer: r.issuer,
+		micros: when, ip: r.ip, user: r.user, outcome: r.outcome, issuer: r.issuer,
 	}})
 	count, seen := s.seen[digest]
 	if !seen {

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/adaptauth/adaptauth/replay/internal/logfile"
 	"github.com/adaptauth/adaptauth/replay/internal/provider"
 )
 
@@ -38,6 +39,19 @@ func (b *builder) extraOf(e *provider.Extra) uint32 {
 	b.extras, b.extraIndex[held.key] = append(b.extras, held), index
 	b.budget.Spent += extraCost + factCost*int64(len(e.Facts)) + 2*int64(len(key))
 	return index
+}
+
+// checkMethods lets a cell that is no method cost its own row, and no other.
+func (b *builder) checkMethods() {
+	if len(b.extras) == 1 {
+		return
+	}
+	before := b.file.unreadable.Count
+	b.dropUnreadable(func(r row) error { return logfile.CheckMethod(b.extras[b.details[r.detail].extra].Method) })
+	if b.file.unreadable.Count > before {
+		b.findings.warn(b.file.name, "rows whose method cannot be read are left out; "+
+			"if the column does not say what each login proved, ignore it with --method-column -")
+	}
 }
 
 // dropMethods is for a file whose column of that name means something else.

@@ -39,9 +39,8 @@ func TestAMethodColumnMayMeanSomethingElse(t *testing.T) {
 		{"method,guess", []string{"push,"}, "", "push", ""},
 		{"method", []string{"GET", "POST"}, "", ",", `"GET"`},
 		{"method", []string{"post"}, "", "", `"post"`},
-		{"method", []string{"password", "publickey"}, "", ",", `"publickey"`},
-		{"method", []string{"password", "Single sign-on"}, "", ",", `"Single sign-on"`},
-		{"method", []string{"password", strings.Repeat("x", 33)}, "", ",", `"xxx`},
+		{"method,guess", []string{"POST,"}, "", "", `"POST"`},
+		{"method", []string{"password", "publickey"}, "", "password,publickey", ""},
 		{"method", []string{"saml", "oidc"}, "", ",", `"saml"`},
 		{"method", []string{"saml", "publickey"}, "method", "saml,publickey", ""},
 		{"method,how", []string{"GET,code"}, "how", "code", ""},
@@ -57,8 +56,23 @@ func TestAMethodColumnMayMeanSomethingElse(t *testing.T) {
 	log := read(t, tableOf("how", "code", "a b"), replay.Format{MethodColumn: "how"})
 	assert.Contains(t, log.Unreadable().String(), `line 3: the method "a b" is not 1 to 32 of a-z`)
 
-	log = readFolder(t, map[string]string{"a": tableOf("method", "code"), "b": strings.ReplaceAll(tableOf("method", "link", "GET"), "ann", "bob")})
+	log = readFolder(t, map[string]string{"a": tableOf("method", "code"), "b": strings.ReplaceAll(tableOf("method", "POST", "GET"), "ann", "bob")})
 	assert.Equal(t, []string{"code", "", ""}, methods(log), "each file is judged by itself")
+}
+
+func TestAnOddMethodCostsOnlyItsOwnRow(t *testing.T) {
+	log := read(t, caseFile(t, "one-odd-method.csv"), replay.Format{})
+	assert.Equal(t, []string{"password", "reset"}, methods(log))
+	assert.Contains(t, log.Unreadable().String(), `line 4: the method "Magic Link" is not`)
+
+	for _, odd := range []string{"GET", "Single sign-on", "2fa", "Password Reset", "\xff", strings.Repeat("x", 100)} {
+		for _, rows := range [][]string{{odd, "reset"}, {"signup", odd}} {
+			log := read(t, tableOf("method", rows...), replay.Format{})
+			assert.Equal(t, 1, log.Len(), rows)
+			assert.True(t, firstLogin(log).Interim, rows)
+			assert.Equal(t, 1, log.Unreadable().Count, rows)
+		}
+	}
 }
 
 func TestGuessesAndCAPTCHAs(t *testing.T) {

@@ -34,9 +34,11 @@ func (b *builder) finishFile(summary *logfile.Summary) error {
 	default:
 		f.unreadable.merge(f.foreign)
 	}
+	f.guessed.settle(b.rows, &f.times)
 	if example := summary.ForeignMethod(); example != "" {
 		b.dropMethods(example)
 	}
+	b.checkMethods()
 	b.checkOutcomes(summary)
 	if summary.DeviceInColumn {
 		b.dropDeviceClasses()
@@ -54,6 +56,19 @@ func (b *builder) finishFile(summary *logfile.Summary) error {
 	return nil
 }
 
+// dropUnreadable leaves out and lists the file's rows that have a fault.
+func (b *builder) dropUnreadable(faultOf func(row) error) {
+	f := &b.file
+	kept := slices.DeleteFunc(b.rows[f.firstRow:], func(r row) bool {
+		err := faultOf(r)
+		if err != nil {
+			f.unreadable.add(f.name, int(r.line)-b.lines, err)
+		}
+		return err != nil
+	})
+	b.rows = b.rows[:f.firstRow+len(kept)]
+}
+
 // checkOutcomes sees to it that no login is taken for a success in silence.
 func (b *builder) checkOutcomes(summary *logfile.Summary) {
 	f := &b.file
@@ -68,14 +83,12 @@ func (b *builder) checkOutcomes(summary *logfile.Summary) {
 			"a failure or an error count as failed, and all others as successes; "+howToNameOutcomes)
 	case named != "" || b.format.SuccessValues != "" || slices.ContainsFunc(rows, isStated) || f.hasOddOutcome():
 		// Where some rows say how they ended, those that do not cannot be taken for successes.
-		kept := slices.DeleteFunc(rows, func(r row) bool {
-			isMissing := isUnstated(r) && !b.sends(&r) // which has no check to pass
-			if isMissing {
-				f.unreadable.add(f.name, int(r.line)-b.lines, errors.New("the success is missing"))
+		b.dropUnreadable(func(r row) error {
+			if isUnstated(r) && !b.sends(&r) { // a sending has no check to pass
+				return errors.New("the success is missing")
 			}
-			return isMissing
+			return nil
 		})
-		b.rows = b.rows[:f.firstRow+len(kept)]
 	case len(rows) > 0:
 		b.source.SuccessAssumed = true
 		b.findings.warn(f.name, "found no way to tell success from failure, so every login counts as a success "+

@@ -64,7 +64,7 @@ func (f *findings) addFile(summary *logfile.Summary, file *fileState) {
 	if file.sawLegacyText {
 		f.warn(file.name, "some user agents, devices or applications are not UTF-8, so their letters are lost")
 	}
-	f.sawNoYear = f.sawNoYear || file.times.SawNoYear
+	f.sawNoYear = f.sawNoYear || file.times.Guessed > 0
 }
 
 func appendNew[T comparable](list []T, item T) []T {
@@ -83,9 +83,9 @@ func (b *builder) describe() {
 		s.Notes = append(s.Notes, "the method column is left out, since it holds words such as "+
 			safetext.Quote(f.foreignMethod)+"; if it does say what each login proved, name it with --method-column")
 	}
-	if f.sawNoYear && b.format.Year == 0 {
+	if f.sawNoYear {
 		s.Notes = append(s.Notes,
-			"times that have no year get the latest that is not in the future; --year gives another")
+			"the times have no year, so each file is given the latest that puts none of it in the future; --year gives another")
 	}
 	for _, w := range f.warnings {
 		s.Warnings = append(s.Warnings, w.String())

@@ -33,7 +33,7 @@ type Format struct {
 	SuccessValues string
 
 	// Year is the one that each file starts in, for times that have none, as in
-	// syslog. Zero gives each the latest year that is not in the future.
+	// syslog. Zero gives each file the latest year that puts none of it in the future.
 	Year int
 
 	// MethodColumn has what each login proved, such as "passkey". A column that is

@@ -23,16 +23,16 @@ func isFailure(r *row, _ *detail) bool { return r.isFailure() }
 func hasDevice(_ *row, d *detail) bool { return d.device != "" }
 
 var needs = []need{
-	{policy.NameFailures, "no failed logins, so %s is never true", isFailure},
-	{policy.NameFailedUsers, "no failed logins, so %s is never true", isFailure},
-	{policy.NameUnderAttack, "no failed logins, so %s is never true", isFailure},
-	{policy.NameKnownDevice, "no device tokens, so %s is never true", hasDevice},
-	{policy.NameStranger, "no device tokens, so %s goes by networks alone", hasDevice},
-	{policy.NameTrustedDevice, "no login with both a device token and a second factor, so %s is never true",
+	{policy.NameFailures, "no failed logins, so the condition %s is never true", isFailure},
+	{policy.NameFailedUsers, "no failed logins, so the condition %s is never true", isFailure},
+	{policy.NameUnderAttack, "no failed logins, so the condition %s is never true", isFailure},
+	{policy.NameKnownDevice, "no device tokens, so the condition %s is never true", hasDevice},
+	{policy.NameStranger, "no device tokens, so the condition %s can recognise users only by their networks", hasDevice},
+	{policy.NameTrustedDevice, "no login with both a device token and a second factor, so the condition %s is never true",
 		func(r *row, d *detail) bool { return d.device != "" && d.secondFactor && r.isLogin() }},
-	{policy.NameApplication, "no applications, so %s is never true",
+	{policy.NameApplication, "no applications, so the condition %s is never true",
 		func(_ *row, d *detail) bool { return d.application != "" }},
-	{policy.NameLoginRiskAtLeast, "no user agents, so %s goes by addresses alone",
+	{policy.NameLoginRiskAtLeast, "no user agents, so the condition %s scores only addresses",
 		func(_ *row, d *detail) bool { return d.agent != "" }},
 }
 

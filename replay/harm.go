@@ -2,7 +2,10 @@ package replay
 
 import (
 	"cmp"
+	"slices"
 
+	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/replay/internal/page"
 )
@@ -28,7 +31,8 @@ func (f fate) hinders() bool { return f.stopped || f.steppedUp || f.captcha }
 // harm counts the successful logins that the policy would have hindered.
 type harm struct {
 	ids                         []string
-	isHurtAtFirstOnly           []bool      // by person; nil unless the policy minds newcomers
+	isHurtAtFirstOnly           []bool      // by person; and only by the newcomerRules
+	newcomerRules               []string    // which a lack of history can set off
 	users                       []hindrance // by person
 	stopped, steppedUp, captcha counter
 
@@ -71,10 +75,14 @@ func worstHurtFirst(a, b page.Hurt) int {
 	return cmp.Or(b.Stopped-a.Stopped, b.SteppedUp+b.Captcha-a.SteppedUp-a.Captcha, cmp.Compare(a.Name, b.Name))
 }
 
-func newHarm(people *people, t *trial) *harm {
-	h := &harm{ids: people.ids, users: make([]hindrance, len(people.ids))}
-	if used := t.evaluator.Conditions(); uses(used, policy.NameNoHistory) || uses(used, policy.NameStranger) {
-		h.isHurtAtFirstOnly = make([]bool, len(people.ids))
+func newHarm(people *people, tried *adaptauth.Policy) *harm {
+	h := &harm{ids: people.ids, users: make([]hindrance, len(people.ids)), isHurtAtFirstOnly: make([]bool, len(people.ids))}
+	for i, rule := range tried.Rules {
+		alone := *tried
+		alone.Rules = []adaptauth.Rule{rule}
+		if used := alone.Conditions(); uses(used, policy.NameNoHistory) || uses(used, policy.NameStranger) {
+			h.newcomerRules = append(h.newcomerRules, naming.Rule(rule.Name, i+1))
+		}
 	}
 	return h
 }
@@ -87,8 +95,9 @@ func (h *harm) add(person uint32, r *Result) {
 	h.users[person].logins++
 	if r.BreakIn == nil { // stopping that is no harm to the user
 		h.users[person].add(f)
-		if h.isHurtAtFirstOnly != nil && f.hinders() {
-			h.isHurtAtFirstOnly[person] = h.users[person].logins == 1
+		if f.hinders() {
+			h.isHurtAtFirstOnly[person] = h.users[person].logins == 1 &&
+				slices.Contains(h.newcomerRules, f.rule) && slices.Contains(h.newcomerRules, r.Decision.Rule)
 		}
 	}
 	switch {
@@ -117,7 +126,7 @@ func (h *harm) finish() page.Harm {
 	for person := range h.users {
 		if user := &h.users[person]; user.stopped+user.steppedUp+user.captcha > 0 {
 			shown.UsersHurt++
-			if h.isHurtAtFirstOnly != nil && h.isHurtAtFirstOnly[person] {
+			if h.isHurtAtFirstOnly[person] {
 				shown.AtFirstOnly++
 			}
 			shown.Users = keepFirst(shown.Users, user.shown(h.ids[person]), maxChallenged, worstHurtFirst)

@@ -29,7 +29,8 @@ const secondFactorWithin = 10 * time.Minute
 var (
 	codeMethods    = []adaptauth.Method{adaptauth.MethodCode, "otp", "totp", "backup_code", "recovery_code"}
 	provingMethods = slices.Concat(codeMethods, []adaptauth.Method{
-		"", adaptauth.MethodPassword, "ldap", "kerberos", "publickey", "certificate",
+		"", adaptauth.MethodPassword, "ldap", "kerberos", "certificate",
+		"publickey", "keyboard-interactive", "hostbased", "gssapi-with-mic",
 		adaptauth.MethodPasskey, "webauthn", "fido2", adaptauth.MethodLink, "magic_link", "magiclink",
 		adaptauth.MethodProvider, "sso", "saml", "oidc", "oauth", "oauth2", "social",
 		"google", "apple", "microsoft", "github", "facebook",
@@ -53,21 +54,25 @@ func (l *Log) sends(r *row) bool {
 	return !d.secondFactor && !slices.Contains(provingMethods, method)
 }
 
+// A client is a user at an address, or in IPv6 on a subscriber's network.
+type client struct {
+	user uint32
+	from netip.Prefix
+}
+
+func (r *row) client() client { return client{r.user, subscriberOf(netip.AddrFrom16(r.ip))} }
+
 // markInterim gives the rows their roles, once they are in time order, and says what it has assumed.
 func (l *Log) markInterim() (notes, warnings []string) {
 	if !slices.ContainsFunc(l.extras, func(e extra) bool { return e.Method != "" }) {
 		return nil, nil
-	}
-	type client struct {
-		user uint32
-		from netip.Prefix
 	}
 	nextSecondFactor, sentBy := map[client]int64{}, map[string]bool{}
 	var sent, firstFactors int
 	for i := len(l.rows) - 1; i >= 0; i-- {
 		r := &l.rows[i]
 		d := &l.details[r.detail]
-		method, who := adaptauth.Method(l.extras[d.extra].Method), client{r.user, subscriberOf(netip.AddrFrom16(r.ip))}
+		method, who := adaptauth.Method(l.extras[d.extra].Method), r.client()
 		switch {
 		case r.role == surelyWhole:
 		case l.sends(r):
@@ -83,7 +88,7 @@ func (l *Log) markInterim() (notes, warnings []string) {
 		}
 	}
 	if sent > 0 {
-		notes = append(notes, fmt.Sprintf("taken to have only sent something, and so for no login: %s by %s",
+		notes = append(notes, fmt.Sprintf("requests for a code or a mail are not counted as logins: %s by %s",
 			safetext.Plural(sent, "row"), firstFew(slices.Sorted(maps.Keys(sentBy)))))
 	}
 	for _, method := range sendingMethods {
@@ -94,7 +99,7 @@ func (l *Log) markInterim() (notes, warnings []string) {
 			" counts as a login, since it may have proved nothing; --method-column - reads no methods")
 	}
 	if firstFactors > 0 {
-		notes = append(notes, fmt.Sprintf("taken for a first factor, and so for no whole login: %s that a second factor follows",
+		notes = append(notes, fmt.Sprintf("a login in two steps counts once: %s that a second factor follows",
 			safetext.Plural(firstFactors, "row")))
 	}
 	return notes, warnings

@@ -49,8 +49,8 @@ func TestOnlyASecondFactorMakesADeviceTrusted(t *testing.T) {
 	assert.Empty(t, report.Source.Warnings)
 
 	report, _ = run(t, "time,user,ip,success\n1000000001,ann,::1,true\n", replay.Format{}, cfg)
-	assert.Contains(t, report.String(), "so trusted_device is never true")
-	assert.Contains(t, report.String(), "so application is never true")
+	assert.Contains(t, report.String(), "so the condition trusted_device is never true")
+	assert.Contains(t, report.String(), "so the condition application is never true")
 }
 
 // busyLog has users of several spellings, who often fail. A third share addresses,

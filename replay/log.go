@@ -33,6 +33,10 @@ type Login struct {
 	// something, such as a reset mail, or is a right password that a second factor follows.
 	Interim bool
 
+	// Unfinished is empty unless the log says that the password was right, and that this row did not
+	// finish the login. Of such rows, only failed second factors are replayed. The rest show in an [Exposure].
+	Unfinished Obstacle
+
 	File string // that has the Line; empty unless the log has several
 
 	extra *extra // which has the facts; may be nil
@@ -41,6 +45,7 @@ type Login struct {
 // A Log is logins in time order, held in memory at 40 bytes each.
 type Log struct {
 	rows       []row
+	unfinished []row // which are not decided, and can only show an [Exposure]
 	users      []string
 	details    []detail
 	extras     []extra
@@ -68,6 +73,7 @@ type row struct {
 type detail struct {
 	agent, device, application string
 	secondFactor               bool
+	obstacle                   provider.Obstacle
 	extra                      uint32
 }
 
@@ -104,7 +110,7 @@ func (l *Log) login(r *row) Login {
 	login := Login{
 		Line: int(r.line - file.linesBefore), File: file.name,
 		Time: time.UnixMicro(r.micros).UTC(), UserID: l.users[r.user], IP: netip.AddrFrom16(r.ip).Unmap(),
-		Succeeded: r.outcome != provider.Failed, Interim: r.isInterim(),
+		Succeeded: r.outcome == provider.Succeeded, Interim: r.isInterim(), Unfinished: obstacles[d.obstacle],
 		UserAgent: d.agent, Device: d.device, Application: d.application, SecondFactor: d.secondFactor,
 	}
 	if d.extra != 0 {
@@ -137,7 +143,7 @@ func (l *Log) compare(x, y row) int {
 	return cmp.Or(cmp.Compare(l.users[x.user], l.users[y.user]),
 		cmp.Compare(a.device, b.device), cmp.Compare(a.agent, b.agent), cmp.Compare(a.application, b.application),
 		cmp.Compare(l.extras[a.extra].key, l.extras[b.extra].key), cmp.Compare(a.richness(), b.richness()),
-		cmp.Compare(x.line, y.line))
+		cmp.Compare(a.obstacle, b.obstacle), cmp.Compare(x.line, y.line))
 }
 
 // richness counts the parts that a detail has.

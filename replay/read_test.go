@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -44,7 +45,8 @@ func TestOneStoryInManyExportsCountsOnce(t *testing.T) {
 	log, err := replay.ReadFiles([]string{"testdata/logs"}, replay.Format{Year: 2026}, func(d, t int64) { done, total = d, t })
 	require.NoError(t, err)
 	assert.Equal(t, theStory, told(log))
-	assert.Equal(t, 3*(len(storyFiles(t))-1), log.Source().Duplicates)
+	const interruptsAgain = 2 // Graph's and Azure Monitor's are each in two files
+	assert.Equal(t, 3*(len(storyFiles(t))-1)+interruptsAgain, log.Source().Duplicates)
 	assert.Positive(t, total)
 	assert.Equal(t, total, done)
 
@@ -230,6 +232,27 @@ func TestALineWithNoYear(t *testing.T) {
 	eve := time.Date(2016, time.December, 31, 23, 0, 0, 0, time.UTC)
 	assert.Equal(t, []string{"2016-12-31 23:00 ann ::1 true", "2017-01-01 01:00 ann ::1 true"},
 		told(read(t, line(eve)+line(eve.Add(2*time.Hour)), replay.Format{Year: 2016})))
+}
+
+func TestAFileWithNoYearStaysInOrderAcrossToday(t *testing.T) {
+	var lines []string
+	for day := -20; day <= 20; day++ {
+		when := time.Now().UTC().AddDate(0, 0, day)
+		lines = append(lines, when.Format(time.Stamp)+" host sshd[1]: Failed password for ann from ::1 port 9 ssh2\n")
+	}
+	newestFirst := slices.Clone(lines)
+	slices.Reverse(newestFirst)
+	for name, log := range map[string]*replay.Log{
+		"oldest first":           read(t, strings.Join(lines, ""), replay.Format{}),
+		"newest first":           read(t, strings.Join(newestFirst, ""), replay.Format{}),
+		"with a copy of its end": readFolder(t, map[string]string{"a": strings.Join(lines, ""), "b": strings.Join(lines[30:], "")}),
+	} {
+		all := slices.Collect(log.All())
+		require.Len(t, all, len(lines), name)
+		last := all[len(all)-1].Time
+		assert.True(t, last.Before(time.Now()), name)
+		assert.InDelta(t, 40, last.Sub(all[0].Time).Hours()/24, 1.1, name)
+	}
 }
 
 func TestDeviceClassesAreLeftOut(t *testing.T) {

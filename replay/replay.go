@@ -33,6 +33,9 @@ type Config struct {
 	// An error ends the run.
 	Each func(Result) error
 
+	// Exposures, if not nil, gets [Report.Exposures] before any login is decided.
+	Exposures func([]Exposure)
+
 	// Evidence fills in the rules of each [Result], which takes several times as long.
 	Evidence bool
 

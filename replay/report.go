@@ -18,6 +18,8 @@ type Report struct {
 	From, To time.Time
 	Columns  []string // of the log, that were read
 
+	Exposures []Exposure // the accounts whose password somebody else knows, clearest first
+
 	Statuses       []StatusCount    // those that came up, laxest first
 	Rules          []RuleCount      // every rule, in order
 	Otherwise      Count            // that no rule decided
@@ -73,9 +75,9 @@ type Change struct {
 	Count
 }
 
-// String lays the report out for people, safe for a terminal. It says which
-// users the policy would have hurt, which attacks it would have stopped, and
-// which successful logins look like break-ins.
+// String lays the report out for people, safe for a terminal. It starts with any
+// accounts whose password somebody else knows. Then it says which users the policy would have
+// hurt, which attacks it would have stopped, and which successful logins look like break-ins.
 func (r *Report) String() string { return r.page().Text() }
 
 func (r *Report) page() *page.Page {

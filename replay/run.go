@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/adaptauth/adaptauth"
 )
@@ -14,6 +15,7 @@ type run struct {
 	cfg      *Config
 	people   *people
 	breakIns map[int]*BreakIn // by row
+	exposed  []Exposure
 	decider  *decider
 	overview *overview // nil unless there is to be a page
 
@@ -30,6 +32,10 @@ func (r *run) run(ctx context.Context) (_ *Report, err error) {
 	}
 	r.people = newPeople(r.log, r.decider.first.evaluator)
 	r.breakIns = findBreakIns(r.log, r.people)
+	r.exposed = findExposures(r.log, r.people, r.breakIns)
+	if r.cfg.Exposures != nil {
+		r.cfg.Exposures(slices.Clone(r.exposed))
+	}
 	r.total = int64(r.log.Len())
 	if r.cfg.HTML == nil {
 		return r.count(ctx)
@@ -48,7 +54,7 @@ func (r *run) run(ctx context.Context) (_ *Report, err error) {
 
 // count goes through the log in time order.
 func (r *run) count(ctx context.Context) (*Report, error) {
-	t, a := newTally(r.log, r.cfg, r.people, r.log.gaps(r.decider)), newAnswers(r.people, r.decider)
+	t, a := newTally(r.log, r.cfg, r.people, r.log.gaps(r.decider)), newAnswers(r.people, r.decider, &r.cfg.Base.Policy)
 	waiting := firstFactors{}
 	for d := range r.decideAll(ctx) {
 		err := d.err
@@ -67,10 +73,11 @@ func (r *run) count(ctx context.Context) (*Report, error) {
 			return nil, err
 		}
 	}
-	if t.report.Total.Logins == 0 {
+	if t.report.Total.Logins == 0 && r.log.Len() > 0 {
 		return nil, t.report.Unreadable.nothingLeft()
 	}
 	report := t.finish()
+	report.Exposures = r.exposed
 	report.answers = a.finish(ctx, report, r.cfg.Base.Geo)
 	return report, nil
 }

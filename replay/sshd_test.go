@@ -33,6 +33,7 @@ func TestWhatAConnectionComesTo(t *testing.T) {
 		pam      = "error: PAM: Authentication failure for ann from ::1"
 		answer   = "Failed keyboard-interactive/pam for ann" + from
 		module   = "pam_unix(sshd:auth): authentication failure; logname= uid=0 euid=0 tty=ssh ruser= rhost=::1  user=ann"
+		more     = "PAM 2 more authentication failures; logname= uid=0 euid=0 tty=ssh ruser= rhost=::1"
 		gaveUp   = "Connection closed by authenticating user ann ::1 port 9 [preauth]"
 		tooMany  = "error: maximum authentication attempts exceeded for ann" + from + " [preauth]"
 		cutShort = "Disconnecting authenticating user ann ::1 port 9: Too many authentication failures [preauth]"
@@ -41,19 +42,26 @@ func TestWhatAConnectionComesTo(t *testing.T) {
 		messages []string
 		want     string
 	}{
-		"keys, and no login":         {[]string{key, key, key, tooMany, cutShort}, "-ann"},
-		"keys, repeated":             {[]string{key, "message repeated 4 times: [ " + key + "]", gaveUp}, "-ann"},
-		"keys, then guesses":         {[]string{key, module, wrong, wrong, gaveUp}, "-ann -ann"},
-		"a typo":                     {[]string{key, module, wrong, in}, "-ann +ann"},
-		"a second module accepts":    {[]string{module, in}, "+ann"},
-		"answers that are told once": {[]string{module, pam, pam, pam, answer, gaveUp}, "-ann -ann -ann"},
-		"answers, then passwords":    {[]string{pam, answer, pam, answer, wrong}, "-ann -ann -ann"},
-		"answers, repeated":          {[]string{pam, "message repeated 2 times: [ " + pam + "]", answer}, "-ann -ann -ann"},
-		"a host's name":              {[]string{"error: PAM: authentication error for ann from a.example via ::9", gaveUp}, "-ann"},
-		"a reset":                    {[]string{"Connection reset by authenticating user ann ::1 port 9 [preauth]"}, "-ann"},
-		"a goodbye":                  {[]string{"Disconnected from invalid user a b ::1 port 9 [preauth]"}, "?a b"},
-		"a time-out":                 {[]string{"Connection from authenticating user ann ::1 port 9 timed out [preauth]"}, "-ann"},
-		"a broken pipe":              {[]string{"ssh_dispatch_run_fatal: Connection from authenticating user ann ::1 port 9: Broken pipe [preauth]"}, "-ann"},
+		"keys, and no login":            {[]string{key, key, key, tooMany, cutShort}, "-ann"},
+		"keys, repeated":                {[]string{key, "message repeated 4 times: [ " + key + "]", gaveUp}, "-ann"},
+		"keys, then guesses":            {[]string{key, module, wrong, wrong, gaveUp}, "-ann -ann"},
+		"a typo":                        {[]string{key, module, wrong, in}, "-ann +ann"},
+		"a second module accepts":       {[]string{module, in}, "+ann"},
+		"answers that are told once":    {[]string{module, pam, pam, pam, answer, gaveUp}, "-ann -ann -ann"},
+		"answers, then passwords":       {[]string{pam, answer, pam, answer, wrong}, "-ann -ann -ann"},
+		"answers, repeated":             {[]string{pam, "message repeated 2 times: [ " + pam + "]", answer}, "-ann -ann -ann"},
+		"PAM sums up what is told":      {[]string{module, wrong, wrong, wrong, gaveUp, more + "  user=ann"}, "-ann -ann -ann"},
+		"PAM sums up some more":         {[]string{module, pam, answer, more + "  user=ann"}, "-ann -ann -ann"},
+		"PAM sums up for no user":       {[]string{"Invalid user a from ::1 port 9", more + " "}, "?a ?a ?a"},
+		"PAM counts a login too":        {[]string{module, wrong, wrong, in, more + "  user=ann"}, "-ann -ann +ann"},
+		"root is refused":               {[]string{"ROOT LOGIN REFUSED FROM ::1", strings.Replace(gaveUp, "ann", "root", 1)}, "-root"},
+		"only the first of two methods": {[]string{"Partial password for ann" + from, gaveUp}, "!ann"},
+		"both of two methods":           {[]string{"Partial password for ann" + from, "Accepted publickey for ann" + from}, "+ann"},
+		"a host's name":                 {[]string{"error: PAM: authentication error for ann from a.example via ::9", gaveUp}, "-ann"},
+		"a reset":                       {[]string{"Connection reset by authenticating user ann ::1 port 9 [preauth]"}, "-ann"},
+		"a goodbye":                     {[]string{"Disconnected from invalid user a b ::1 port 9 [preauth]"}, "?a b"},
+		"a time-out":                    {[]string{"Connection from authenticating user ann ::1 port 9 timed out [preauth]"}, "-ann"},
+		"a broken pipe":                 {[]string{"ssh_dispatch_run_fatal: Connection from authenticating user ann ::1 port 9: Broken pipe [preauth]"}, "-ann"},
 		"a change of name": {[]string{"Disconnecting authenticating user ann ::1 port 9: Change of username or service " +
 			"not allowed: (ann,ssh-connection) -> (x ::2 port 1: y,ssh-connection) [preauth]"}, "-ann"},
 		"a certificate": {[]string{"Accepted publickey for ann" + from + ": RSA-CERT SHA256:a ID from ::2 port 1"}, "+ann"},
@@ -133,6 +141,17 @@ func TestAnotherProgramCannotQuoteSSHD(t *testing.T) {
 	} {
 		_, err := replay.Read(strings.NewReader(line), replay.Format{})
 		assert.ErrorIs(t, err, replay.ErrNoColumn, line)
+	}
+}
+
+func TestMessagesWithNoTimesSaySo(t *testing.T) {
+	for _, form := range []string{
+		"%s", "sshd[1]: %s", "host sshd[1]: %s", "<38>sshd[1]: %s", "box-1  | %s", `{"log": "%s"}`,
+		`{"SYSLOG_IDENTIFIER": "sshd", "MESSAGE": "%s"}`,
+	} {
+		text := fmt.Sprintf(form+"\n"+form+"\n", "Server listening on :: port 22.", "Failed password for ann from ::1 port 9 ssh2")
+		_, err := replay.Read(strings.NewReader(text), replay.Format{})
+		assert.ErrorContains(t, err, "the time is missing", form)
 	}
 }
 

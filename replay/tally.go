@@ -59,6 +59,9 @@ func newTally(log *Log, cfg *Config, people *people, gaps []string) *tally {
 		rules:    map[string]*counter{},
 		changes:  map[[2]adaptauth.Status]*counter{},
 	}
+	if len(log.rows) == 0 && len(log.unfinished) > 0 { // then no result will give the report its times
+		t.report.From, t.report.To = log.login(&log.unfinished[0]).Time, log.login(&log.unfinished[len(log.unfinished)-1]).Time
+	}
 	for person, id := range people.ids {
 		t.people[person].UserID = id
 	}

@@ -33,7 +33,7 @@ var replayCommand = command{
 	summary: "try a policy on a log of past logins",
 	details: `Decides every login of a log in time order, on a scratch history, and shows which users the policy
 would have hurt, which attacks it would have stopped, and which successful logins look like break-ins.
-It neither reads nor changes --history.
+It starts with any accounts whose password somebody else knows. It neither reads nor changes --history.
 
 LOG is files or folders, gzipped or not, or - for standard input. No flag is needed for a log from
 ` + knownLogs + `. Other CSV or JSON needs a time, a user and an address
@@ -98,12 +98,12 @@ func (r *replayer) run(ctx context.Context, args []string) error {
 		return err
 	}
 
-	if r.html == "" {
-		return r.replay(ctx, log, cfg, bar)
-	}
 	var page bytes.Buffer
-	cfg.HTML = &page
-	if err := r.replay(ctx, log, cfg, bar); err != nil {
+	if r.html != "" {
+		cfg.HTML = &page
+	}
+	err = withinMemory(ctx, args, func(ctx context.Context) error { return r.replay(ctx, log, cfg, bar) })
+	if err != nil || r.html == "" {
 		return err
 	}
 	return os.WriteFile(r.html, page.Bytes(), 0o600) // it names users
@@ -114,7 +114,13 @@ func (r *replayer) replay(ctx context.Context, log *replay.Log, cfg replay.Confi
 	cfg.Progress = func(done, total int64) { bar.show("deciding", done, total) }
 	if r.json {
 		encoder := json.NewEncoder(safetext.JSONWriter(out))
-		cfg.Each = func(result replay.Result) error { return encoder.Encode(resultJSON(&result)) }
+		var exposures []exposureOut // for the first line, since a line of another shape would break scripts
+		cfg.Exposures = func(all []replay.Exposure) { exposures = exposuresJSON(all) }
+		cfg.Each = func(result replay.Result) error {
+			line := resultJSON(&result)
+			line.Exposures, exposures = exposures, nil
+			return encoder.Encode(line)
+		}
 	}
 	report, err := replay.Run(ctx, log, cfg)
 	bar.clear()
@@ -171,6 +177,12 @@ func isPage(path string) bool {
 
 // printCaveats says what the JSON lines cannot. It is silent for a plain log that was read whole.
 func printCaveats(report *replay.Report) {
+	if len(report.Exposures) > 0 {
+		fmt.Fprintf(os.Stderr, "Accounts whose password somebody else knows: %s\n", safetext.Count(len(report.Exposures)))
+	}
+	for _, e := range report.Exposures {
+		fmt.Fprintf(os.Stderr, "  %s from %s: %s\n", safetext.Line(e.UserID), e.Login.IP, e)
+	}
 	s := &report.Source
 	isPlain := slices.Equal(s.Formats, []string{"CSV"}) || slices.Equal(s.Formats, []string{"JSON"})
 	if !isPlain || s.NoLogins+s.Duplicates+len(s.Notes)+len(s.Warnings) > 0 {

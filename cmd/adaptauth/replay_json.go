@@ -12,6 +12,8 @@ import (
 // resultOut is a line of replay --json. Scripts rely on these keys: add to them,
 // and never rename one. It leaves out the device's token and the guess, which could be secrets.
 type resultOut struct {
+	Exposures []exposureOut `json:"exposures,omitempty"` // only the first line has them
+
 	File          string           `json:"file,omitempty"`
 	Line          int              `json:"line"`
 	Time          time.Time        `json:"time"`
@@ -24,6 +26,7 @@ type resultOut struct {
 	Method        adaptauth.Method `json:"method,omitempty"`
 	CaptchaPassed bool             `json:"captcha_passed,omitempty"`
 	Interim       bool             `json:"interim,omitempty"`
+	Unfinished    replay.Obstacle  `json:"unfinished,omitempty"`
 	UnderAttack   bool             `json:"under_attack,omitempty"`
 	UnknownName   bool             `json:"unknown_name,omitempty"`
 	BreakIn       *breakInOut      `json:"break_in,omitempty"`
@@ -47,6 +50,19 @@ type breakInOut struct {
 	Addresses int         `json:"addresses"`
 }
 
+type exposureOut struct {
+	User       string          `json:"user"`
+	File       string          `json:"file,omitempty"`
+	Line       int             `json:"line"`
+	Time       time.Time       `json:"time"`
+	IP         netip.Addr      `json:"ip"`
+	Unfinished replay.Obstacle `json:"unfinished"`
+	Attempts   int             `json:"attempts"`
+	Addresses  int             `json:"addresses"`
+	Failures   int             `json:"failures"`
+	Names      int             `json:"names"`
+}
+
 type ruleOut struct {
 	Name       string            `json:"name"`
 	Then       adaptauth.Action  `json:"then"`
@@ -59,12 +75,20 @@ func resultJSON(r *replay.Result) *resultOut {
 	out := &resultOut{
 		File: r.File, Line: r.Line, Time: r.Time, User: r.UserID, IP: r.IP, Success: r.Succeeded,
 		UserAgent: r.UserAgent, Application: r.Application, SecondFactor: r.SecondFactor,
-		Method: r.Method, CaptchaPassed: r.CaptchaPassed,
+		Method: r.Method, CaptchaPassed: r.CaptchaPassed, Unfinished: r.Unfinished,
 		Interim: r.Interim, UnderAttack: r.UnderAttack, UnknownName: r.UnknownName, BreakIn: (*breakInOut)(r.BreakIn),
 		decisionOut: decisionJSON(&r.Decision, r.Rules, r.AfterCaptcha),
 	}
 	if r.Compared.Status != "" {
 		out.Compared, out.Changed = new(decisionJSON(&r.Compared, r.ComparedRules, r.ComparedAfterCaptcha)), new(r.Changed())
+	}
+	return out
+}
+
+func exposuresJSON(all []replay.Exposure) (out []exposureOut) {
+	for _, e := range all {
+		l := &e.Login
+		out = append(out, exposureOut{e.UserID, l.File, l.Line, l.Time, l.IP, l.Unfinished, e.Attempts, e.Addresses, e.Failures, e.Names})
 	}
 	return out
 }

@@ -45,7 +45,7 @@ func (f *logFlags) declare(flags *pflag.FlagSet) {
 	flags.StringArrayVar(&f.successValues, "success-values", nil,
 		"the values that mean success, as a comma `LIST`; all others then mean failure")
 	flags.IntVar(&f.format.Year, "year", 0,
-		"the `YEAR` that a file starts in, if its times have none (default: the latest that is not in the future)")
+		"the `YEAR` that a file starts in, if its times have none (default: the latest that puts none of it in the future)")
 	flags.Func("date-order", "`dmy|mdy`: whether 01/02/2025 is day-first or month-first", f.setDateOrder)
 	flags.Func("time-zone", "the `ZONE` of times that name none, such as Europe/Oslo (default UTC)", f.setZone)
 }

@@ -53,11 +53,38 @@ func TestRefusals(t *testing.T) {
 }
 
 func TestATimeWithNoYear(t *testing.T) {
-	s := Series{Parser: Parser{Zone: time.UTC}, Latest: time.Date(2026, time.March, 4, 10, 0, 0, 0, time.UTC)}
 	for text, want := range map[string]int{"Mar  4 10:00:00": 2026, "Mar  4 10:00:01": 2025, "Feb 29 10:00:00": 2024} {
+		s := Series{Parser: Parser{Zone: time.UTC}, Latest: time.Date(2026, time.March, 4, 10, 0, 0, 0, time.UTC)}
 		got, _, err := s.Read(text)
 		require.NoError(t, err)
 		assert.Equal(t, want, got.Year(), text)
+	}
+}
+
+func TestTimesWithNoYearFollowEachOther(t *testing.T) {
+	for _, c := range []struct {
+		year  int
+		days  []string
+		years []int
+	}{
+		{0, []string{"Nov 30", "Dec 24", "Dec 31"}, []int{2025, 2025, 2025}},
+		{0, []string{"Dec 31", "Dec 24", "Nov 30"}, []int{2025, 2025, 2025}},
+		{0, []string{"Nov 30", "Jan 2", "Dec 31", "Jan 3"}, []int{2025, 2026, 2025, 2026}},
+		{0, []string{"Feb 1", "Nov 1"}, []int{2026, 2026}},
+		{0, []string{"Feb 28", "Feb 29", "Mar 1"}, []int{2024, 2024, 2024}},
+		{2014, []string{"Oct 5", "Jan 5"}, []int{2014, 2015}},
+	} {
+		s := Series{Parser: Parser{Zone: time.UTC}, Year: c.year, Latest: time.Date(2026, time.December, 25, 10, 0, 0, 0, time.UTC)}
+		var years []int
+		for _, day := range c.days {
+			got, _, err := s.Read(day + " 09:00:00")
+			require.NoError(t, err)
+			years = append(years, got.Year()+s.YearsBack)
+		}
+		for i := range years {
+			years[i] -= s.YearsBack
+		}
+		assert.Equal(t, c.years, years, c.days)
 	}
 }
 
@@ -68,7 +95,7 @@ func FuzzSeries(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string, year int) {
 		s := Series{Parser: Parser{Zone: time.UTC}, Year: year, Latest: time.Unix(1_800_000_000, 0)}
 		got, ifMonthFirst, err := s.Read(text)
-		if err == nil && s.SawNoYear && year == 0 {
+		if err == nil && s.Guessed > 0 {
 			require.False(t, got.After(s.Latest))
 		}
 		if !ifMonthFirst.IsZero() {

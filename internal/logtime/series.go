@@ -1,6 +1,7 @@
 package logtime
 
 import (
+	"cmp"
 	"errors"
 	"strconv"
 	"time"
@@ -10,15 +11,19 @@ import (
 type Series struct {
 	Parser
 
-	// Year is that of the first time which has none. Zero gives each such time
-	// the latest year that does not put it after Latest.
+	// Year is that of the first time which has none. Zero gives such times the
+	// latest years that keep them in order, and put none after Latest.
 	Year   int
 	Latest time.Time
 
 	// What the times so far have shown.
 	SawDayFirst, SawMonthFirst bool
-	SawNoYear                  bool
 
+	// Guessed counts the times whose year was guessed. YearsBack grows when one of them shows
+	// that the guess was too late, and the caller must then move the earlier ones back as far.
+	Guessed, YearsBack int
+
+	lastYear  int
 	lastMonth time.Month
 }
 
@@ -59,30 +64,39 @@ func (s *Series) readNumeric(match []string) (t, ifMonthFirst time.Time, err err
 }
 
 func (s *Series) readYearless(text string, d namedDate) (time.Time, error) {
-	s.SawNoYear = true
+	year, isNear := s.yearNearLast(d.month)
 	if s.Year != 0 {
-		s.followNewYear(d.month)
-		d.year = strconv.Itoa(s.Year)
+		year = cmp.Or(year, s.Year)
+		d.year, s.lastYear, s.lastMonth = strconv.Itoa(year), year, d.month
 		return s.parseNamed(text, d)
 	}
+	if !isNear {
+		year = s.Latest.In(s.Zone).Year()
+	}
 	const longestLeapGap = 8
-	latest := s.Latest.In(s.Zone).Year()
-	for year := latest; year >= latest-longestLeapGap; year-- {
-		d.year = strconv.Itoa(year)
-		if t, err := s.parseNamed(text, d); err == nil && !t.After(s.Latest) {
-			return t, nil
+	for back := range longestLeapGap + 1 {
+		d.year = strconv.Itoa(year - back)
+		t, err := s.parseNamed(text, d)
+		if err != nil || t.After(s.Latest) {
+			continue
 		}
+		if isNear {
+			s.YearsBack += back
+		}
+		s.Guessed, s.lastYear, s.lastMonth = s.Guessed+1, year-back, d.month
+		return t, nil
 	}
 	return time.Time{}, notATime(text)
 }
 
-// followNewYear moves the year on from December to January, and back for a log that is newest first.
-func (s *Series) followNewYear(month time.Month) {
-	switch {
-	case s.lastMonth >= time.November && month <= time.February:
-		s.Year++
-	case s.lastMonth == time.January && month == time.December:
-		s.Year--
+// yearNearLast returns the year that puts a month near the last time: up to five months after
+// it, or one before it, as in a log that is newest first. If none does, it returns the last time's.
+func (s *Series) yearNearLast(month time.Month) (year int, isNear bool) {
+	const months, mostAhead = 12, 5
+	for _, years := range [...]int{0, 1, -1} {
+		if ahead := int(month-s.lastMonth) + years*months; s.lastMonth != 0 && ahead >= -1 && ahead <= mostAhead {
+			return s.lastYear + years, true
+		}
 	}
-	s.lastMonth = month
+	return s.lastYear, false
 }

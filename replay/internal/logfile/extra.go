@@ -28,25 +28,39 @@ const (
 
 var (
 	// knownMethods show that a column called "method" is meant as a request's.
-	knownMethods = []string{"password", "code", "passkey", "provider", "link", "sms", "reset"}
+	knownMethods = []string{"password", "code", "passkey", "provider", "link", "sms"}
 
-	// foreignMethods show that it is HTTP's or SSH's.
-	foreignMethods = strings.Fields(`get post put patch delete head options connect trace
-		publickey keyboard-interactive hostbased gssapi-with-mic`)
+	// sendingWords show the same wherever they are in a cell, since such a row must never pass for a login.
+	sendingWords = []string{"reset", "signup"}
+
+	httpMethods = strings.Fields("get post put patch delete head options connect trace")
 )
 
 // A methodCensus is what a column called "method" has held.
 type methodCensus struct {
-	isOurs           bool
-	example, foreign string
+	isOurs  bool
+	example string
 }
 
-// ForeignMethod returns a value that shows that the methods are not those of requests, if there is one.
+// ForeignMethod returns a value from a column of methods that is another program's, if it is.
+// That is so only if no cell at all shows it to be ours.
 func (s *Summary) ForeignMethod() string {
 	if s.methods.isOurs {
-		return s.methods.foreign
+		return ""
 	}
-	return cmp.Or(s.methods.foreign, s.methods.example)
+	return s.methods.example
+}
+
+// CheckMethod returns an error for a record's method that no request could have. Whether
+// that makes its row unreadable is known only once the whole column has been seen.
+func CheckMethod(method string) error {
+	switch {
+	case slices.Contains(httpMethods, method):
+		return fmt.Errorf("the method %s is one of HTTP's", safetext.Quote(method))
+	case method != "" && !isName(method):
+		return fmt.Errorf("the method %s is not %s", safetext.Quote(method), nameRule)
+	}
+	return nil
 }
 
 // A factColumn is one called "fact.NAME", or as a spreadsheet or flattened JSON has that.
@@ -74,8 +88,10 @@ func factColumns(names []string) (found []factColumn) {
 func (f *file) readExtra(at *columns, facts []factColumn, cells []string) {
 	e := &f.record.Extra
 	if at[Method] >= 0 {
-		f.methods.isOurs = f.methods.isOurs || at[Guess] >= 0 || at[Captcha] >= 0 || at[Facts] >= 0 || facts != nil
 		e.Method = f.method(at.text(Method, cells))
+		if !f.methods.isOurs && (at[Guess] >= 0 || at[Captcha] >= 0 || at[Facts] >= 0 || facts != nil) {
+			f.methods.isOurs = e.Method != "" && CheckMethod(e.Method) == nil
+		}
 	}
 	if guess := at.text(Guess, cells); provider.IsMissing(guess) {
 		e.Guess = "" // or all such failures would count as one
@@ -94,26 +110,25 @@ func (f *file) readExtra(at *columns, facts []factColumn, cells []string) {
 	}
 }
 
+// method returns a cell that is no method as it stands, for [CheckMethod] to quote.
 func (f *file) method(cell string) string {
-	m, word := &f.methods, strings.ToLower(cell)
-	switch {
-	case provider.IsMissing(cell):
-	case f.names(Method) && !isName(word):
-		f.record.Err = cmp.Or(f.record.Err, fmt.Errorf("the method %s is not %s", safetext.Quote(cell), nameRule))
-	case f.names(Method):
-		m.isOurs = true
-		return word
-	case m.foreign != "":
-	case !isName(word) || slices.Contains(foreignMethods, word):
-		m.foreign = strings.Clone(cell)
-	default:
-		m.isOurs = m.isOurs || slices.Contains(knownMethods, word)
-		if m.example == "" {
-			m.example = strings.Clone(cell)
-		}
-		return word
+	if provider.IsMissing(cell) {
+		return ""
 	}
-	return ""
+	cell = safetext.Cut(cell, 2*longestName)
+	m, word := &f.methods, strings.ToLower(cell)
+	if !m.isOurs {
+		key := textfile.Key(word)
+		m.isOurs = f.names(Method) || slices.Contains(knownMethods, word) ||
+			slices.ContainsFunc(sendingWords, func(sending string) bool { return strings.Contains(key, sending) })
+	}
+	if m.example == "" {
+		m.example = strings.Clone(cell)
+	}
+	if !isName(word) {
+		return cell
+	}
+	return word
 }
 
 func isPlain(text string) bool {

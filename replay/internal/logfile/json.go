@@ -24,7 +24,7 @@ func (f *file) readJSON(text *bufio.Reader) error {
 	o := &objectReader{file: f, flat: flatObject{options: &f.Options, wanted: &f.wanted}}
 	return jsonstream.Read(text, func(item jsonstream.Item) error {
 		if item.Err == nil {
-			return o.read(item.Line, item.Object, 0)
+			return o.read(item.Line, item.Object, 0, f.emit)
 		}
 		if errors.Is(item.Err, jsonstream.ErrCutShort) {
 			f.Warnings = append(f.Warnings, "the file is cut short, and only the events before the cut are read")
@@ -34,33 +34,36 @@ func (f *file) readJSON(text *bufio.Reader) error {
 }
 
 // read reads an event, or the events that an object holds.
-func (o *objectReader) read(line int, raw string, depth int) error {
+func (o *objectReader) read(line int, raw string, depth int, emit Emit) error {
 	o.object.Reset(raw)
 	if format := o.recognize(&o.object); format != nil {
 		o.readAs(format, &o.object)
-		return o.emit(line, &o.record)
+		return emit(line, &o.record)
 	}
 	o.flat.reset(&o.object)
 	if !o.flat.isPlainLogin && depth < maxWrappers {
 		if o.readShippedLine() {
-			return o.emit(line, &o.record)
+			return emit(line, &o.record)
 		}
 		if inner, isWrapper := o.unwrap(raw, depth); isWrapper {
-			return o.readEach(line, raw, inner, depth+1)
+			return o.readEach(line, raw, inner, depth+1, emit)
 		}
 		o.object.Reset(raw)
 		o.flat.reset(&o.object)
 	}
 	o.readFlat()
-	return o.emit(line, &o.record)
+	return emit(line, &o.record)
 }
 
-func (o *objectReader) readEach(line int, raw string, inner []wrapped, depth int) error {
+func (o *objectReader) readEach(line int, raw string, inner []wrapped, depth int, emit Emit) error {
+	if isEnvelope(inner) {
+		emit = withoutCopies(emit)
+	}
 	counted := 0
 	for _, w := range inner {
 		line += strings.Count(raw[counted:w.offset], "\n")
 		counted = w.offset
-		if err := o.read(line, w.raw, depth); err != nil {
+		if err := o.read(line, w.raw, depth, emit); err != nil {
 			return err
 		}
 	}

@@ -19,6 +19,31 @@ var listKeys = []string{"value", "records", "items", "results", "authlogs", "log
 type wrapped struct {
 	raw    string
 	offset int
+	isItem bool // of a list
+}
+
+// isEnvelope reports whether the objects could all be one event. Log stores keep an
+// event's original text beside its parsed keys, and some keep that text twice.
+func isEnvelope(inner []wrapped) bool {
+	const mostCopies = 4
+	return len(inner) > 1 && len(inner) <= mostCopies && !slices.ContainsFunc(inner, func(w wrapped) bool { return w.isItem })
+}
+
+// withoutCopies passes on a record unless it says the same as the one before.
+func withoutCopies(emit Emit) Emit {
+	type gist struct {
+		time, user, ip, kind, id string
+		outcome                  provider.Outcome
+	}
+	var last *gist
+	return func(line int, r *provider.Record) error {
+		this := gist{r.Time, r.User, r.IP, r.Kind, r.ID.Text, r.Outcome}
+		if last != nil && *last == this {
+			return nil
+		}
+		last = &this
+		return emit(line, r)
+	}
 }
 
 // unwrap finds the events in an object that is none itself: a page of them, or
@@ -37,7 +62,7 @@ func (o *objectReader) unwrap(raw string, depth int) (inner []wrapped, isWrapper
 			}
 		case value.IsObject() && o.holdsEvents(value.Raw, hasOutcome, depth+1),
 			provider.IsObject(value.Str) && o.holdsEvents(value.Str, hasOutcome, maxWrappers):
-			inner, isWrapper = append(inner, wrapped{objectText(value), value.Index}), true
+			inner, isWrapper = append(inner, wrapped{objectText(value), value.Index, false}), true
 		}
 	}
 	return inner, isWrapper
@@ -72,7 +97,7 @@ func objectsIn(array gjson.Result) (objects []wrapped, onlyObjects bool) {
 	onlyObjects = true
 	for _, item := range array.ForEach {
 		if item.IsObject() {
-			objects = append(objects, wrapped{item.Raw, item.Index})
+			objects = append(objects, wrapped{item.Raw, item.Index, true})
 		} else {
 			onlyObjects = false
 		}

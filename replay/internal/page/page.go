@@ -30,6 +30,8 @@ type Page struct {
 type Answers struct {
 	Total Split
 
+	Exposures Exposures
+
 	// The three questions, in their order.
 	Harm     Harm
 	Attacks  Attacks
@@ -50,12 +52,18 @@ type Split struct {
 	Other     int // rows that only sent something, and first factors
 }
 
+// Exposures are the accounts whose password somebody else knows.
+type Exposures struct {
+	Found    int
+	Clearest []Example // with a Sign, and no Verdict
+}
+
 // Harm is the successful logins that the policy hinders.
 type Harm struct {
 	Stopped, SteppedUp, Captcha  Count
 	StoppedLater, SteppedUpLater int // after a CAPTCHA, and so counted with both
 	UsersHurt                    int
-	AtFirstOnly                  int    // of those, hurt at their first login alone; zero unless the policy minds newcomers
+	AtFirstOnly                  int    // of those, hurt at their first login alone, by a rule on newcomers
 	Users                        []Hurt // the worst hurt
 }
 
@@ -139,7 +147,7 @@ type Example struct {
 	Succeeded   bool
 	Interim     bool
 	Agent       string
-	Place, Sign string // of a break-in
+	Place, Sign string // of a break-in or an exposure
 	Verdict     Verdict
 	Against     *Verdict // the second policy's, if that is another
 }

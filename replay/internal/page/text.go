@@ -13,6 +13,7 @@ const captchaColumn, otherColumn = ">CAPTCHA", ">OTHER"
 // Text lays the page out for a terminal.
 func (p *Page) Text() string {
 	t := &terminal{}
+	p.Exposures.write(t)
 	p.writeHead(t)
 	if p.Total != (Split{}) {
 		p.writeHarm(t)
@@ -25,6 +26,27 @@ func (p *Page) Text() string {
 	}
 	p.writeLeftOut(t)
 	return strings.TrimSuffix(t.String(), "\n")
+}
+
+func (e Exposures) write(t *terminal) {
+	if e.Found == 0 {
+		return
+	}
+	t.line("%s", e.Heading())
+	for _, sentence := range e.Advice() {
+		t.line("%s", sentence)
+	}
+	for _, login := range e.Clearest {
+		login.writeWho(t)
+		t.line("  %s", login.Sign)
+	}
+	t.more(e.Found, len(e.Clearest), `; --json lists all as "exposures"`)
+	t.line("")
+}
+
+func (e *Example) writeWho(t *terminal) {
+	t.line("")
+	t.line("%s: %s from %s at %s", e.Where, text(e.User), noted(e.IP.String(), e.Place), e.Time.Format(time.DateTime))
 }
 
 func (p *Page) writeHead(t *terminal) {
@@ -95,8 +117,7 @@ func (b Bursts) write(t *terminal, party, others string) {
 func (b BreakIns) write(t *terminal) {
 	t.part("3. Which successful logins look like break-ins?", b.Answer()...)
 	for _, e := range b.Clearest {
-		t.line("")
-		t.line("%s: %s from %s at %s", e.Where, text(e.User), noted(e.IP.String(), e.Place), e.Time.Format(time.DateTime))
+		e.writeWho(t)
 		verdicts := e.Verdict.String()
 		if e.Against != nil {
 			verdicts += "; by the second policy, " + e.Against.String()

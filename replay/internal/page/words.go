@@ -19,6 +19,19 @@ func (p *Page) Title() string {
 	return title
 }
 
+// Heading counts the accounts.
+func (e Exposures) Heading() string {
+	return "Accounts whose password somebody else knows: " + safetext.Count(e.Found)
+}
+
+// Advice says what the list means, and what to do about it.
+func (Exposures) Advice() []string {
+	return []string{
+		"The right password came from a network and a device that the owner has never finished a login from.",
+		"Have each password changed, unless the owner says that the attempt was hers.",
+	}
+}
+
 // Alarm points to the clearest break-in. It is nil if there is none.
 func (b BreakIns) Alarm() []string {
 	if len(b.Clearest) == 0 {
@@ -77,7 +90,8 @@ func (a Answers) RuleNotes() (notes []string) {
 		notes = append(notes, "A successful login that meets a CAPTCHA counts for the rule that decides it next, too.")
 	}
 	if a.Total.Other > 0 {
-		notes = append(notes, "The other rows only sent something, or are first factors. A login in two steps counts by the stricter.")
+		notes = append(notes, "The other rows are requests for a code or a mail, or first factors. "+
+			"A login in two steps counts by its stricter step.")
 	}
 	return notes
 }

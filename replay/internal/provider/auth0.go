@@ -5,9 +5,18 @@ import "slices"
 // A leading s or f does not make a login: "sertft" is a token refresh.
 var (
 	auth0Successes     = []string{"s", "sepft", "sens"}
-	auth0SecondFactors = []string{"seotpft", "seoobft", "sercft"}
+	auth0SecondFactors = []string{"seotpft", "seoobft", "sercft", "sepkotpft", "sepkoobft", "sepkrcft"}
 	auth0Failures      = []string{
-		"f", "fp", "fu", "fepft", "fens", "feotpft", "feoobft", "fercft", "limit_wc", "limit_mu", "pwd_leak",
+		"f", "fp", "fu", "fepft", "fepotpft", "fens", "fcoa", "passkey_challenge_failed",
+		"limit_wc", "limit_mu", "limit_sul", "pwd_leak",
+	}
+	auth0FailedSecondFactors = []string{"feotpft", "feoobft", "fercft"}
+
+	// These are steps within a login, whose end another event may tell of.
+	auth0Steps = map[string]Obstacle{
+		"mfar": SecondFactorAsked, "gd_start_auth": SecondFactorAsked,
+		"gd_auth_failed": SecondFactorFailed, "gd_auth_rejected": SecondFactorFailed,
+		"gd_recovery_failed": SecondFactorFailed, "gd_webauthn_challenge_failed": SecondFactorFailed,
 	}
 )
 
@@ -38,6 +47,7 @@ var auth0Meanings = map[string]string{
 	"sertft": "token refresh", "fertft": "failed token refresh",
 	"ssa": "silent login", "fsa": "failed silent login", "slo": "logout", "flo": "failed logout",
 	"ss": "sign-up", "fs": "failed sign-up", "scp": "password change", "scpr": "password change asked for",
+	"scoa": "cross-origin step before a login", "sede": "device code exchange", "fede": "failed device code exchange",
 	"sapi": "management API", "fapi": "failed management API call",
 }
 
@@ -49,24 +59,36 @@ func auth0Kind(kind string) string {
 }
 
 func readAuth0(e Event, within string) Record {
-	kind, user := e.Get(within+"type"), first(e, within+"user_name", within+"user_id")
-	secondFactor := slices.Contains(auth0SecondFactors, kind)
-	succeeded := secondFactor || slices.Contains(auth0Successes, kind)
+	kind := e.Get(within + "type")
+	record := Record{
+		Time:        e.Get(within + "date"),
+		User:        e.Get(within + "user_name"),
+		Account:     e.Get(within + "user_id"), // which is all that some events have
+		IP:          e.Get(within + "ip"),
+		Agent:       e.Get(within + "user_agent"),
+		Application: e.Get(within + "client_name"),
+		UnknownUser: kind == "fu",
+		ID:          ID{Issuer: "Auth0", Text: first(e, "log_id", "_id")},
+	}
 	switch {
-	case !succeeded && !slices.Contains(auth0Failures, kind):
+	case slices.Contains(auth0Successes, kind):
+		record.Outcome = Succeeded
+	case slices.Contains(auth0SecondFactors, kind):
+		record.Outcome, record.SecondFactor = Succeeded, true
+	case slices.Contains(auth0Failures, kind):
+		record.Outcome = Failed
+	case slices.Contains(auth0FailedSecondFactors, kind):
+		record.Outcome, record.Obstacle = Failed, SecondFactorFailed
+	case auth0Steps[kind] != NoObstacle:
+		record = record.stoppedBy(auth0Steps[kind])
+	default:
 		return Other(auth0Kind(kind))
-	case !succeeded && user == "":
+	}
+	if record.Outcome != Succeeded && record.User == "" && record.Account == "" {
 		return Other(auth0Kind(kind) + " with no user")
 	}
-	return Record{
-		Time:         e.Get(within + "date"),
-		User:         user,
-		IP:           e.Get(within + "ip"),
-		Agent:        e.Get(within + "user_agent"),
-		Application:  e.Get(within + "client_name"),
-		Outcome:      outcomeOf(succeeded),
-		SecondFactor: secondFactor,
-		UnknownUser:  kind == "fu",
-		ID:           ID{Issuer: "Auth0", Text: first(e, "log_id", "_id")},
+	if kind == "fcoa" { // with an issuer of its own, it counts once if "fp" or "fu" tells of the same attempt
+		record.ID.Issuer = "Auth0 cross-origin"
 	}
+	return record
 }

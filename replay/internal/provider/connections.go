@@ -10,7 +10,8 @@ import (
 // Connections holds sshd's lines back until the rest of their connection has
 // been seen, since no one line says whether it is a failure:
 //
-//   - Each wrong password is one, however many lines tell of it.
+//   - Each wrong password is one, however many lines tell of it, and even if only
+//     PAM's summary does.
 //   - A connection that names a user, and has neither a wrong password nor a
 //     login, is one, however many keys it offered.
 //
@@ -37,6 +38,8 @@ type connectionKey struct{ host, pid, ip, port string }
 
 type connection struct {
 	ip, port   string
+	user       string
+	obstacle   Obstacle
 	keys       []connectionKey // that have led to it
 	lines      int             // that are held
 	milestones milestone
@@ -46,6 +49,8 @@ type connection struct {
 	// untold is PAM's refusals less the "Failed keyboard-interactive" lines,
 	// which at the default level sshd writes only for some of them.
 	untold int
+
+	told int // wrong passwords that have a line of their own
 }
 
 // NewConnections returns Connections that pass records on to emit.
@@ -136,12 +141,18 @@ func (c *connection) note(r *Record) {
 	c.milestones |= r.step.milestone
 	c.isUnknown = c.isUnknown || r.UnknownUser
 	c.isCounted = c.isCounted || r.step.role >= prompt
+	c.user, c.obstacle = cmp.Or(c.user, unless(noName, r.User)), cmp.Or(c.obstacle, r.Obstacle)
+	prompts := max(c.untold, 0)
 	switch r.step.role {
 	case prompt:
 		c.untold += r.step.times
 	case answer:
 		c.untold -= r.step.times
+		c.told += r.step.times
+	case guess:
+		c.told += r.step.times
 	}
+	c.told += max(c.untold, 0) - prompts
 }
 
 // release passes on the oldest lines, until no more than most bytes are held.
@@ -176,6 +187,15 @@ func (c *connection) settle(r Record) Record {
 			return Other(kindToldAgain)
 		}
 		c.untold -= attempts
+	case summary:
+		attempts = r.step.total - c.told
+		if c.milestones&gotIn != 0 { // another of PAM's modules accepted the last password
+			attempts--
+		}
+		if attempts <= 0 {
+			return Other(kindToldAgain)
+		}
+		r.User = cmp.Or(unless(noName, r.User), c.user, noName)
 	case trace, offer:
 		switch {
 		case c.milestones&gotIn != 0 && r.step.role == offer:
@@ -188,6 +208,9 @@ func (c *connection) settle(r Record) Record {
 		attempts, c.isCounted = 1, true
 	}
 	r.UnknownUser = c.isUnknown && r.Outcome == Failed
+	if r.Outcome == Failed {
+		r.Obstacle = c.obstacle
+	}
 	r.Repeats, r.ID = attempts-1, ID{Issuer: "sshd", Text: c.port, Shared: true}
 	return r
 }

@@ -12,7 +12,7 @@ var duo = Format{
 		if kind := e.Get("event_type"); kind != "" && kind != "authentication" {
 			return Other(kind)
 		}
-		return Record{
+		record := Record{
 			Time:         first(e, "isotimestamp", "timestamp"),
 			User:         first(e, "user.name", "email"),
 			IP:           unless("0.0.0.0", e.Get("access_device.ip")), // auth_device is the phone
@@ -21,5 +21,9 @@ var duo = Format{
 			SecondFactor: !slices.Contains(duoWaivers, e.Get("factor")),
 			ID:           ID{Issuer: "Duo", Text: e.Get("txid")},
 		}.endedBy(e.Get("result"), "success", "denied", "fraud", "failure", "error")
+		if record.Outcome == Failed { // Duo is asked only after the password
+			record.Obstacle = SecondFactorFailed
+		}
+		return record
 	},
 }

@@ -58,10 +58,11 @@ var entraPortal = Format{
 	Read: func(e Event) Record {
 		result := e.Get("Status")
 		code, isCode := entraCode(e.Get("Sign-in error code"))
+		group, isInterrupt := entraGroupOf(code), strings.EqualFold(result, "Interrupted")
 		switch {
-		case strings.EqualFold(result, "Interrupted"):
-			return Other(entraInterruptKind(code))
-		case strings.EqualFold(result, "Failure") && isCode && code != "0":
+		case isInterrupt && (group == nil || group.outcome == Failed || group.outcome == Succeeded):
+			return Other(strings.TrimPrefix(code+": interrupt", ": "))
+		case isInterrupt, strings.EqualFold(result, "Failure") && isCode && code != "0":
 			result = code
 		}
 		return Record{

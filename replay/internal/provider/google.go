@@ -3,7 +3,23 @@ package provider
 import (
 	"cmp"
 	"strings"
+
+	"github.com/adaptauth/adaptauth/internal/textfile"
 )
+
+// googleEvents are those that tell of a login, by their names as textfile.Key gives them.
+var googleEvents = map[string]struct {
+	outcome  Outcome
+	obstacle Obstacle
+}{
+	"loginsuccess":                 {Succeeded, NoObstacle},
+	"loginfailure":                 {Failed, NoObstacle},
+	"loginchallenge":               {Unfinished, SecondFactorAsked},
+	"loginverification":            {Unfinished, SecondFactorAsked},
+	"suspiciouslogin":              {Unfinished, PolicyRefused},
+	"suspiciousloginlesssecureapp": {Unfinished, PolicyRefused},
+	"suspiciousprogrammaticlogin":  {Unfinished, PolicyRefused},
+}
 
 var googleWorkspace = Format{
 	Name: "Google Workspace activities",
@@ -15,20 +31,16 @@ var googleWorkspace = Format{
 		}
 		kind := first(e, "events.name", "event.name", "name") // exporters split and flatten the list
 		for event := range e.Each("events") {
-			if !isGoogleLogin(kind) {
-				kind = cmp.Or(event.Get("name"), kind)
+			if name := event.Get("name"); kind == "" || name == "login_success" || name == "login_failure" {
+				kind = name
 			}
 		}
-		if !isGoogleLogin(kind) {
-			return Other(kind)
-		}
 		return Record{
-			Time:    e.Get("id.time"),
-			User:    first(e, "actor.email", "actor.profileId"),
-			IP:      e.Get("ipAddress"),
-			Outcome: outcomeOf(kind == "login_success"),
-			ID:      ID{Issuer: "Google", Text: e.Get("id.uniqueQualifier")},
-		}
+			Time: e.Get("id.time"),
+			User: cmp.Or(googleAffected(e, "events", "parameters"), first(e, "actor.email", "actor.profileId")),
+			IP:   e.Get("ipAddress"),
+			ID:   ID{Issuer: "Google", Text: e.Get("id.uniqueQualifier")},
+		}.endedByGoogle(kind)
 	},
 }
 
@@ -39,23 +51,38 @@ var googleLogging = Format{
 	Read: func(e Event) Record {
 		get := func(path string) string { return first(e, "protoPayload."+path, "protopayload_auditlog."+path) }
 		method := get("methodName")
-		succeeded := strings.EqualFold(method, "google.login.LoginService.loginSuccess")
-		if !succeeded && !strings.EqualFold(method, "google.login.LoginService.loginFailure") {
+		kind := afterLast(method, ".")
+		if !strings.EqualFold(method, "google.login.LoginService."+kind) {
 			return Other(method)
 		}
-		user := get("authenticationInfo.principalEmail")
-		if user == "" {
-			return Other(afterLast(method, ".") + " with no user")
-		}
 		return Record{
-			Time:    e.Get("timestamp"),
-			User:    user,
-			IP:      get("requestMetadata.callerIp"),
-			Outcome: outcomeOf(succeeded),
-			ID:      ID{Issuer: "Google Cloud", Text: e.Get("insertId")},
-		}
+			Time: e.Get("timestamp"),
+			User: cmp.Or(googleAffected(e, "protoPayload.metadata.event", "parameter"), get("authenticationInfo.principalEmail")),
+			IP:   get("requestMetadata.callerIp"),
+			ID:   ID{Issuer: "Google Cloud", Text: e.Get("insertId")},
+		}.endedByGoogle(kind)
 	},
 	AmongOthers: true, // a project's other logs
 }
 
-func isGoogleLogin(name string) bool { return name == "login_success" || name == "login_failure" }
+func (r Record) endedByGoogle(kind string) Record {
+	event, isKnown := googleEvents[textfile.Key(kind)]
+	switch {
+	case !isKnown:
+		return Other(kind)
+	case r.User == "":
+		return Other(kind + " with no user")
+	}
+	r.Outcome, r.Obstacle = event.outcome, event.obstacle
+	return r
+}
+
+// googleAffected returns the user of a warning, whose actor is Google itself.
+func googleAffected(e Event, events, parameters string) string {
+	for event := range e.Each(events) {
+		if user := namedValue(event, parameters, "affected_email_address"); user != "" {
+			return user
+		}
+	}
+	return ""
+}

@@ -19,8 +19,8 @@ var keycloakEvents = Format{
 		return e.Has("realmId") && hasAny(e, "type", "operationType") && hasAny(e, "time", "event_time")
 	},
 	Read: func(e Event) Record { // the second names are those of the table event_entity
-		name := first(e, "details.username", "details_json.username")
-		return readKeycloak(e.Get, first(e, "time", "event_time"), name)
+		detail := func(key string) string { return first(e, "details."+key, "details_json."+key) }
+		return readKeycloak(e.Get, detail, first(e, "time", "event_time"))
 	},
 }
 
@@ -90,24 +90,50 @@ func cutAtLogger(text string) (head, message string, found bool) {
 var keycloakType = regexp.MustCompile(`\b(?:type|operationType)=`)
 
 func readKeycloakMessage(message, time string) Record {
-	values := parsePairs(trimEnd(message), ", ")
+	values := parsePairs(unescapeKeycloak(trimEnd(message)), ", ")
 	get := func(key string) string { return unless("null", values[key]) }
-	return readKeycloak(get, time, get("username"))
+	return readKeycloak(get, get, time)
 }
+
+// unescapeKeycloak undoes the quoting of a message that has been through JSON or CSV, once
+// or more. It goes by the first value, which is the event's type, and which no user chooses.
+func unescapeKeycloak(message string) string {
+	for {
+		_, value, _ := strings.Cut(message, "=")
+		before := message
+		switch {
+		case strings.HasPrefix(value, `\`):
+			message = backslashed.Replace(message)
+		case strings.HasPrefix(value, `""`):
+			message = strings.ReplaceAll(message, `""`, `"`)
+		}
+		if message == before {
+			return message
+		}
+	}
+}
+
+var backslashed = strings.NewReplacer(`\\`, `\`, `\"`, `"`, `\'`, `'`, `\u0022`, `"`)
 
 // Keycloak gives LOGIN_ERROR to whatever ends a login badly.
 var (
 	keycloakRefusals = strings.Fields(`invalid_user_credentials user_not_found user_disabled user_temporarily_disabled
-		access_denied not_allowed identity_provider_login_failure`)
+		access_denied not_allowed password_missing generic_authentication_error identity_provider_login_failure`)
 
 	// These say nothing of what the user knows: a page has expired, or a client is set up wrongly.
 	keycloakMishaps = strings.Fields(`expired_code session_expired cookie_not_found already_logged_in not_logged_in
-		user_session_not_found different_user_authenticated resolve_required_actions rejected_by_user consent_denied
+		user_session_not_found different_user_authenticated different_user_authenticating rejected_by_user consent_denied
 		invalid_request invalid_redirect_uri invalid_client invalid_client_credentials client_not_found client_disabled
-		realm_disabled ssl_required email_send_failed identity_provider_error username_missing`)
+		realm_disabled ssl_required email_send_failed identity_provider_error username_missing invalid_code invalid_token
+		invalid_signature invalid_config invalid_issuer invalid_form invalid_input invalid_destination illegal_origin
+		invalid_authn_request invalid_saml_response invalid_saml_document invalid_artifact invalid_artifact_response
+		saml_token_not_found missing_required_destination unsupported_nameid_format unknown_identity_provider
+		display_unsupported code_verifier_missing invalid_code_verifier pkce_verification_failed
+		invalid_code_challenge_method federated_identity_account_exists username_in_use email_in_use`)
 )
 
-func readKeycloak(get func(key string) string, time, name string) Record {
+func readKeycloak(get, detail func(key string) string, time string) Record {
+	name := detail("username")
 	kind, account, fault := get("type"), unless("null", get("userId")), get("error")
 	switch {
 	case kind == "" && get("operationType") != "":
@@ -129,7 +155,12 @@ func readKeycloak(get func(key string) string, time, name string) Record {
 		Outcome:     outcomeOf(kind == "LOGIN" && fault == ""),
 		UnknownUser: fault == "user_not_found",
 	}
-	if fault != "" && !slices.Contains(keycloakRefusals, fault) {
+	switch {
+	case fault == "resolve_required_actions": // such as a change of password, which is asked for after the old one
+		return record.stoppedBy(PolicyRefused)
+	case fault == "invalid_user_credentials" && detail("selected_credential_id") != "": // only the form for a code sets it
+		record.Obstacle = SecondFactorFailed
+	case fault != "" && !slices.Contains(keycloakRefusals, fault):
 		record.Doubt = "Keycloak's " + fault
 	}
 	return record

@@ -30,15 +30,6 @@ var microsoft365 = Format{
 // microsoft365NoUsers stand in UserId for a sign-in that had not come to a name.
 var microsoft365NoUsers = []string{"Not Available", "Unknown", "00000000-0000-0000-0000-000000000000"}
 
-// logonErrors give the codes of the names that records without an ErrorNumber have.
-var logonErrors = map[string]string{
-	"InvalidUserNameOrPassword": "50126", "UserAccountNotFound": "50034", "IdsLocked": "50053", "UserDisabled": "50057",
-	"BlockedByConditionalAccess": "53003", "UserStrongAuthClientAuthNRequired": "50076",
-	"UserStrongAuthEnrollmentRequired": "50079", "UserStrongAuthExpired": "50078",
-	"InvalidPasswordExpiredPassword": "50055", "UserInformationNotProvided": "50058", "SsoArtifactRevoked": "50133",
-	"DeviceAuthenticationRequired": "50097", "ExternalSecurityChallenge": "50158", "DelegationDoesNotExist": "65001",
-}
-
 // readMicrosoft365 does not believe a ResultStatus of success, which says only that the request was handled.
 func readMicrosoft365(e Event) Record {
 	operation := e.Get("Operation")
@@ -60,13 +51,15 @@ func readMicrosoft365(e Event) Record {
 		record.User = user
 	}
 	code, fault := first(e, "ErrorNumber", "ErrorCode"), unless("None", e.Get("LogonError"))
+	number, _ := entraCode(code)
+	hasCode := code != "" && number != "0"
 	switch {
-	case code != "" && code != "0":
+	case hasCode && entraGroupOf(number) != nil:
 		return record.endedByEntra(code)
-	case logonErrors[fault] != "":
-		return record.endedByEntra(logonErrors[fault])
-	case strings.Contains(fault, "Interrupt"):
-		return Other(fault)
+	case entraGroupOf(fault) != nil:
+		return record.endedByEntra(fault)
+	case hasCode:
+		return record.endedByEntra(code)
 	case fault != "":
 		record.Doubt = "Entra's " + fault
 	case operation == "UserLoggedIn" && !strings.HasPrefix(e.Get("ResultStatus"), "Fail"):

@@ -56,12 +56,25 @@ func Recognize(e Event) *Format {
 // An Outcome says how an event ended.
 type Outcome uint8
 
-// The outcomes.
+// The outcomes. Events that have the same time are put in this order.
 const (
-	Failed Outcome = iota
+	Failed     Outcome = iota
+	Unfinished         // the password was right, and an [Obstacle] kept it from being a login
 	Succeeded
 	Unstated
 	NoLogin
+)
+
+// An Obstacle is what stood in a login's way after its password was accepted.
+type Obstacle uint8
+
+// The obstacles.
+const (
+	NoObstacle Obstacle = iota
+	SecondFactorAsked
+	SecondFactorFailed
+	PolicyRefused
+	PasswordExpired
 )
 
 // A Record is what one event says, in the event's own words.
@@ -69,6 +82,7 @@ type Record struct {
 	Time, User, IP             string
 	Agent, Device, Application string
 	Outcome                    Outcome
+	Obstacle                   Obstacle // of an event that is Unfinished, or that Failed at its second factor
 	SecondFactor               bool
 	UnknownUser                bool // the login failed, and there is no such user
 	IsWhole                    bool // whatever its method, it is a whole login or a failure
@@ -119,6 +133,12 @@ func (r Record) endedBy(word, success string, failures ...string) Record {
 	}
 	r.Outcome = Unstated
 	r.Err = fmt.Errorf("the outcome %s is not one that this format is known to have", safetext.Quote(word))
+	return r
+}
+
+// stoppedBy marks a right password that did not become a login.
+func (r Record) stoppedBy(obstacle Obstacle) Record {
+	r.Outcome, r.Obstacle = Unfinished, obstacle
 	return r
 }
 

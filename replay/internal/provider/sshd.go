@@ -2,6 +2,7 @@ package provider
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"regexp"
 	"strconv"
@@ -28,14 +29,33 @@ var sshd = Format{
 		if isSSHD(l.program) {
 			return readSSHD(l.header, l.message), true
 		}
+		if l.time == "" {
+			return readUntimed(l.message)
+		}
 		// In a container, or in a file of its own on Windows, sshd does not give its name.
-		if l.time == "" || l.host != "" {
+		if l.host != "" {
 			return Record{}, false
 		}
 		record := readSSHD(header{time: l.time}, l.bare)
 		return record, record.step.role > mention
 	},
 }
+
+// readUntimed knows an attempt whose line has no time, so that the error can say what is missing.
+func readUntimed(text string) (Record, bool) {
+	var h header
+	text = cutStart(text, beforeUntimed, "|", "<")
+	if message := h.cutSender(text); isSSHD(h.program) {
+		text = message
+	}
+	return Record{Err: errUntimed}, readSSHD(h, text).step.role > mention
+}
+
+// A container's name, or syslog's priority.
+var beforeUntimed = regexp.MustCompile(`^(?:[\w.-]+ +\| +|<\d+>)`)
+
+var errUntimed = errors.New(`the time is missing; export sshd's log with its times, ` +
+	`as "journalctl -o short-iso" and "docker logs --timestamps" do`)
 
 // journal reads the output of "journalctl -o json".
 var journal = Format{
@@ -79,7 +99,7 @@ func readLastRepeat(l *textLine) (Record, bool) {
 // repeated makes a record stand for several lines.
 func (r Record) repeated(times int) Record {
 	r.step.times = max(times, 1)
-	if times > mostRepeats && r.Outcome != NoLogin {
+	if max(times, r.step.total) > mostRepeats && r.Outcome != NoLogin {
 		return Record{Err: fmt.Errorf("the line claims more than %d repeats", mostRepeats)}
 	}
 	return r

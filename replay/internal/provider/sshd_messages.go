@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"regexp"
+	"strconv"
 	"strings"
 	"unicode"
 )
@@ -23,6 +24,7 @@ const (
 	prompt           // PAM refused an answer, of which a "Failed keyboard-interactive" may tell again
 	answer           // that line
 	guess            // any other wrong password
+	summary          // PAM's count of the connection's wrong passwords, of which other lines may tell too
 	accepted
 )
 
@@ -35,6 +37,7 @@ const (
 	triedTooOften
 	gotIn
 	closed
+	summedUp
 )
 
 // A step is a line's part in its connection.
@@ -43,9 +46,10 @@ type step struct {
 	milestone       milestone
 	host, pid, port string
 	times           int
+	total           int // the wrong passwords that a summary counts
 }
 
-// An sshdForm is one of sshd's messages. Its pattern may have the groups invalid, user, ip and port.
+// An sshdForm is one of sshd's messages. Its pattern may have the groups that [sshdForm.read] names.
 type sshdForm struct {
 	start     string // which saves trying the pattern
 	pattern   *regexp.Regexp
@@ -79,6 +83,8 @@ var sshdForms = []sshdForm{
 	form("I", `(?P<invalid>nvalid|llegal) user (?P<user>.*)`+fromPart, trace, namedNobody),
 	form("input_userauth_request: ", `(?P<invalid>invalid|illegal) user ?(?P<user>.*)$`, trace, 0),
 	form("User ", `(?P<user>\S+)(?: from (?P<ip>\S+))? not allowed because `, trace, 0),
+	form("R", `(?P<root>OOT) LOGIN REFUSED FROM (?P<ip>\S+)(?: port (?P<port>\d+))?$`, trace, 0),
+	form("Partial ", `(?P<partial>password|keyboard-interactive)\S* for `+whoPart+fromPart, trace, 0),
 	form("maximum authentication attempts exceeded for ", whoPart+fromPart, trace, triedTooOften),
 	form("Disconnecting: Too many authentication failures for ", whoPart+`(?:`+fromPart+`|$)`, trace, 0),
 	form("Disconnecting authenticating user ", `(?P<user>.*?) `+peerPart+`: `, trace, closed),
@@ -95,9 +101,16 @@ var sshdForms = []sshdForm{
 	form("Connection ", `(?:closed|reset) by `+peerPart+`$`, mention, closed),
 	form("Disconnected from ", peerPart+`$`, mention, closed),
 	form("Received disconnect from ", `(?P<ip>\S+?)(?: port (?P<port>\d+):|: )`, mention, 0),
+
+	form("", `(?:PAM |pam_\w+\(sshd:auth\): )?(?P<more>\d+) more authentication failures?; `+pamClient+`(?:`+pamUser+`)?$`,
+		summary, summedUp),
 }
 
-const pamFailure = `logname=\S* uid=\d+ euid=\d+ tty=\S* ruser=\S* rhost=(?P<ip>\S+) +user=(?P<user>.+)$`
+const (
+	pamClient  = `logname=\S* uid=\d+ euid=\d+ tty=\S* ruser=\S* rhost=(?P<ip>\S+)`
+	pamUser    = ` +user=(?P<user>.+)`
+	pamFailure = pamClient + pamUser + `$`
+)
 
 var (
 	// The level, and the place in the source that LogVerbose adds.
@@ -132,6 +145,13 @@ func (f *sshdForm) read(message string, match []string) Record {
 			record.UnknownUser = true
 		case name == "user":
 			record.User = strings.TrimSpace(text)
+		case name == "root":
+			record.User = "root"
+		case name == "partial":
+			record.Obstacle = SecondFactorFailed
+		case name == "more":
+			more, _ := strconv.Atoi(text) // too many digits give the greatest int
+			record.step.total = min(more, mostRepeats) + 1
 		case name == "ip":
 			record.IP = text
 		case name == "port":
