@@ -180,7 +180,7 @@ func (f *facts) readHabits() error {
 		return err
 	}
 	if err := f.failure(SourceLedger, risk.DecodeHabits(&f.habits, f.tally.Pages.Of(f.attempt().Key(layout.Habits)))); err != nil {
-		f.view.err = err
+		f.view.habitsErr = err
 		return err
 	}
 	past, err := f.history()

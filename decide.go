@@ -1,6 +1,7 @@
 package adaptauth
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -11,6 +12,7 @@ import (
 // decide gives the whole decision, with what it says beside the verdict. The trace may be nil.
 func decide(f *facts, p premise, trace policy.Trace) Decision {
 	result := f.program.Decide(f, f.req.Time, p, trace)
+	f.view.err = cmp.Or(f.view.err, f.view.habitsErr)
 	d := f.program.decision(result.Verdict)
 	d.Reported, d.Degraded, d.Cause = result.Reported, len(result.Causes) > 0, joinFailures(result.Causes)
 	if f.decidedOn |= result.Read; f.decidedOn&policy.NeedHabits != 0 {

@@ -19,6 +19,10 @@ type view struct {
 	isRead bool
 	err    error // why the view may be incomplete
 
+	// habitsErr is set if the habits are damaged. It becomes err once the decision is made,
+	// so that no condition's answer depends on which others were read before it.
+	habitsErr error
+
 	// isUnverified says that the request has a token, and nothing is known of the user's
 	// devices. The token may be the owner's, so clients that bring none must not lock it out.
 	isUnverified bool
