@@ -102,7 +102,7 @@ linters:
       - linters: [errcheck]
         source: "^\\s*defer .*\\.(Close|Remove|RemoveAll)\\("
       - linters: [revive] # the root's tests are tables of its own names
-        path: ^[^/]*_test\.go$
+        path: ^(internal/prover/)?[^/]*_test\.go$
         text: dot-imports
       - linters: [staticcheck, usestdlibvars, modernize] # it names every field on purpose, and is never edited
         path: ^internal/compat/frozen_test\.go$

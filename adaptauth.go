@@ -77,8 +77,8 @@ type Evaluator struct {
 // sealed is how replay and the command reach the tree: see [policy.Inside].
 type sealed = policy.Sealed[Request, Explanation]
 
-// New returns an Evaluator. If the policy has faults, or a rule reads a source
-// that is missing, the error is a [*PolicyError] that lists them all.
+// New returns an Evaluator. If the policy has faults or breaks its assertions, or a rule
+// reads a source that is missing, the error is a [*PolicyError] that lists them all.
 func New(cfg Config) (*Evaluator, error) {
 	first, err := newSetup(cfg)
 	if err != nil {
@@ -141,6 +141,11 @@ func (e *Evaluator) Update(u Update) error {
 	}
 	if err := policyError(next.program.faults, next.gaps(refuse)); err != nil {
 		return err
+	}
+	if u.Policy != nil || next.ground.Private != e.current.Load().ground.Private {
+		if err := next.checkAssertions(e.now()); err != nil {
+			return err
+		}
 	}
 	e.current.Store(&next)
 	return nil

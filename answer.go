@@ -2,7 +2,6 @@ package adaptauth
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/policy"
@@ -18,8 +17,7 @@ func (f *facts) Answer(leaf policy.Leaf, p premise) (truth, error) {
 	case *policy.Application:
 		return ifKnown(f.req.Application != "", anySpelling.In(l.Names, f.req.Application)), nil
 	case *policy.LocalTime:
-		day, within := l.Hours.Contain(f.req.Time.In(l.Zone))
-		return policy.Of(within && (len(l.Days) == 0 || slices.Contains(l.Days, day))), nil
+		return policy.Of(l.Contains(f.req.Time)), nil
 	case *policy.Method:
 		return policy.Of(l.Has(string(f.req.Method))), nil
 	case *policy.NumberFact:

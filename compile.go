@@ -5,7 +5,6 @@ import (
 	"encoding"
 	"fmt"
 	"maps"
-	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
@@ -26,9 +25,8 @@ import (
 // that once. Deciding reads none of the caller's memory.
 type program struct {
 	policy.Policy
-	source     Policy // for warnings
-	internalIP netip.Addr
-	faults     []Problem // a program with any must not run
+	source Policy    // for warnings
+	faults []Problem // a program with any must not run
 
 	decisions    [policy.HardStop + 1]Decision // for each action, but for the rule and the URL
 	conditions   []ConditionName
@@ -47,9 +45,12 @@ type compiler struct {
 
 func compile(source Policy, scheme *naming.Scheme) *program {
 	source.Rules, source.Facts = slices.Clone(source.Rules), maps.Clone(source.Facts)
+	source.Assertions = slices.Clone(source.Assertions)
 	c := &compiler{scheme: scheme, source: &source, rule: &policy.Rule{}}
 	c.checkSettings()
-	p := &program{source: source, internalIP: address.Client(source.InternalIP)}
+	p := &program{source: source}
+	p.InternalIP = address.Client(source.InternalIP)
+	p.AsksByDefault = Decision{Status: StatusContinue, SuggestedAction: source.Workflow.suggest(Continue)}.NeedsSecondFactor()
 	p.Otherwise = c.verdict(cmp.Or(source.Otherwise, Continue), source.RedirectURL)
 	taken := map[string]bool{}
 	for i := range source.Rules {
@@ -75,9 +76,10 @@ func compile(source Policy, scheme *naming.Scheme) *program {
 			p.longestTrust = max(p.longestTrust, trust.Within)
 		}
 	}
+	p.Assertions = c.compileAssertions()
 	p.limits, p.faults = counts.LimitsOf(&p.Policy), c.faults
 	if source.Disabled {
-		p.Policy, p.baselines = policy.Policy{Otherwise: policy.Verdict{Action: policy.Continue}}, nil
+		p.Rules, p.Needs, p.Otherwise, p.baselines = nil, 0, policy.Verdict{Action: policy.Continue}, nil
 		p.limits.Disable()
 		p.decisions[policy.Continue].Status = StatusDisabled
 	}

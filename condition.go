@@ -75,11 +75,15 @@ var ErrUnknown = errors.New("adaptauth: unknown fact")
 // the caller set. Use [All] to join it with conditions on other facts. An error
 // other than [ErrUnknown] is a failed source. The function must be safe for
 // concurrent use.
+//
+// Where one such Condition stands in several rules, it is run once for a request.
+// That is all that a proof assumes of it.
 func Func(test func(ctx context.Context, req Request) (bool, error)) Condition {
+	leaf := &policy.Func{Test: policy.Test[Request](test)}
 	return declaration(func(c *compiler) policy.Leaf {
 		if test == nil {
 			c.faultf("the function is nil")
 		}
-		return &policy.Func{Test: policy.Test[Request](test)}
+		return leaf
 	})
 }

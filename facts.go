@@ -237,7 +237,7 @@ func (f *facts) locate(ip netip.Addr) (*Location, error) {
 			return place, err
 		}
 	}
-	return f.lookUp(f.program.internalIP)
+	return f.lookUp(f.program.InternalIP)
 }
 
 func (f *facts) lookUp(ip netip.Addr) (*Location, error) {

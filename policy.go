@@ -1,6 +1,7 @@
 package adaptauth
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -28,6 +29,9 @@ import (
 type Policy struct {
 	Workflow Workflow // required
 	Rules    []Rule
+
+	// Assertions say what the rules must never do. They are proved before the policy is used.
+	Assertions []Assertion
 
 	// Facts declares the [Facts] that requests may bring, and rules may test.
 	Facts map[FactName]FactType
@@ -77,9 +81,14 @@ type Rule struct {
 }
 
 // Validate returns a [*PolicyError] that lists every fault in the policy, or nil.
-// [New] also checks that the sources which the rules read are there.
+// An assertion that is not proved is a fault. [New] also checks that the sources
+// which the rules read are there.
 func (p Policy) Validate() error {
-	return policyError(compile(p, nil).faults)
+	program := compile(p, nil)
+	if len(program.faults) > 0 || len(p.Assertions) == 0 {
+		return policyError(program.faults)
+	}
+	return (&setup{program: program}).checkAssertions(time.Now())
 }
 
 // Conditions lists the conditions that the rules use, each once and in order,
@@ -97,14 +106,20 @@ type Problem struct {
 	Rule     string // the rule's name
 	Message  string
 
+	// Assertion names the assertion that the problem is about, if it is about one.
+	Assertion string
+
 	// Missing is set if the problem is that a source is absent, or lacks something.
 	// A program in which every request brings its Profile sets [RequestProfiles]
 	// as its directory.
 	Missing Source
 }
 
-// String returns the message, after the rule's name if there is one.
+// String returns the message, after the name of its rule or assertion.
 func (p Problem) String() string {
+	if p.Assertion != "" {
+		return fmt.Sprintf("assertion %q: %s", p.Assertion, p.Message)
+	}
 	if p.Position == 0 {
 		return p.Message
 	}
@@ -138,7 +153,9 @@ func policyError(lists ...[]Problem) error {
 
 // Warnings lists what is legal in a policy but probably not meant:
 //
-//   - a rule that can never fire or has lapsed, and a disabled policy;
+//   - every rule that can never fire, with the rules that hide it;
+//   - a rule that has lapsed, a disabled policy, and an assertion that covers no login;
+//   - a lock-out for the password alone, and a step up at a limit on sending;
 //   - a lowering rule above a hard stop, or a step up above a lock-out;
 //   - a rule that turns known devices away in an attack, which anybody can start;
 //   - a step up above the CAPTCHA for attacks, which lets bots test passwords;
@@ -147,8 +164,8 @@ func policyError(lists ...[]Problem) error {
 //   - a prefix with host bits set, and a name with stray quotes or commas;
 //   - a redirect URL or OnError that is never used.
 //
-// It does not find every such case. A policy that does not validate has no
-// warnings. [Evaluator.Warnings] also looks at the sources.
+// A policy with faults has no warnings, but one that only breaks an assertion
+// does. [Evaluator.Warnings] also looks at the sources.
 func (p Policy) Warnings() []Problem { return p.warnings(nil, false, time.Now()) }
 
 // Warnings is [Policy.Warnings] for the policy in use, and adds the rules that
@@ -158,7 +175,7 @@ func (p Policy) Warnings() []Problem { return p.warnings(nil, false, time.Now())
 func (e *Evaluator) Warnings() []Problem {
 	s := e.current.Load()
 	warnings := s.program.source.warnings(s.scheme, s.ground.Private, e.now())
-	return slices.Concat(warnings, s.gaps(warn), s.storeWarnings())
+	return slices.Concat(warnings, s.gaps(warn), s.groupWarnings(), s.storeWarnings())
 }
 
 func (s *setup) storeWarnings() (warnings []Problem) {
@@ -189,8 +206,10 @@ func (p Policy) warnings(scheme *naming.Scheme, locatesPrivate bool, now time.Ti
 	if len(program.faults) > 0 {
 		return nil
 	}
-	for _, w := range prover.Warnings(&program.Policy, now, locatesPrivate || p.InternalIP.IsValid()) {
-		warnings = append(warnings, problemIn(w.Rule, w.Message))
+	for _, w := range prover.Warnings(&program.Policy, prover.Setting{Now: now, LocatesPrivate: locatesPrivate}) {
+		problem := problemIn(cmp.Or(w.Rule, &policy.Rule{}), w.Message)
+		problem.Assertion = w.Assertion
+		warnings = append(warnings, problem)
 	}
 	return warnings
 }

@@ -129,7 +129,7 @@ func TestWarnings(t *testing.T) {
 		"allow list by otherwise": {
 			Policy{Workflow: WorkflowUsername, Otherwise: HardStop, Rules: []Rule{rule(Country("GB"), Continue)}}, lan,
 		},
-		"LAN rule too late":   {policyOf(allowList, rule(IP("10.0.0.0/8"), StepUp)), lan},
+		"LAN rule too late":   {policyOf(allowList, rule(IP("10.0.0.0/8", "192.0.2.0/24"), StepUp)), lan},
 		"LAN exempt":          {policyOf(rule(Not(Any(Country("GB"), PrivateIP())), HardStop)), ""},
 		"LAN rule first":      {policyOf(rule(IP("10.0.0.0/8"), StepUp), allowList), ""},
 		"internal IP":         {Policy{Workflow: WorkflowUsername, InternalIP: fake.London.IP(), Rules: []Rule{allowList}}, ""},

@@ -1,11 +1,13 @@
 package adaptauth
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
 	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/policy"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 // anySpelling is the default scheme, by which attributes match whatever the Config says.
@@ -85,3 +87,35 @@ func RiskAtLeast(score int) Condition {
 // RiskUnknown is true for a user with no risk score, in the directory or not.
 // A rule cannot grant [StepDown] or [PostAuth] for that.
 func RiskUnknown() Condition { return bare(&policy.RiskUnknown{}) }
+
+// groupWarnings finds the groups that the rules name, and that nobody in a fixed set of users is in.
+func (s *setup) groupWarnings() (warnings []Problem) {
+	users, _ := s.directory.(staticIndex)
+	if users == nil || !s.people.Groups || s.program.Needs&policy.NeedGroups == 0 {
+		return nil
+	}
+	spellings, has := map[string]bool{}, map[string]bool{}
+	for _, profile := range users {
+		for _, list := range [][]string{profile.Groups, profile.GroupDNs} {
+			for _, name := range list {
+				spellings[name] = true
+			}
+		}
+	}
+	for name := range spellings {
+		group, _ := s.groupScheme.Stored(name)
+		has[group.ID], has[naming.DN(name)] = true, true
+	}
+	for r, name := range s.program.Groups() {
+		if has[name] || naming.IsDN(name) && (has[naming.DN(name)] || !s.people.GroupDNs) {
+			continue
+		}
+		problem := problemIn(r, "names the group "+safetext.Quote(name)+", which the directory does not have")
+		if meant, ok := safetext.Closest(name, slices.Sorted(maps.Keys(spellings))); ok {
+			problem.Message += "; did you mean " + safetext.Quote(meant) + "?"
+		}
+		problem.Missing = SourceDirectory
+		warnings = appendNew(warnings, problem)
+	}
+	return warnings
+}

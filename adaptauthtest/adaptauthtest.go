@@ -10,12 +10,15 @@
 //	}
 //
 // [Run] takes a table of cases, and [Expect] checks one request against an
-// Evaluator of your own. The fakes serve other tests too. [TestHistoryStore] and
+// Evaluator of your own. [Prove], [ExpectSame] and [ExpectNoLaxer] cover all
+// logins at once. The fakes serve other tests too.
+// [TestHistoryStore] and
 // [TestLedger] are for those who write a store.
 package adaptauthtest
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -26,6 +29,7 @@ import (
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/naming"
+	"github.com/adaptauth/adaptauth/internal/risk"
 )
 
 // A Case is one login and the decision that it should get.
@@ -46,6 +50,13 @@ type Case struct {
 	// UnderAttack has a botnet try other users' passwords in the minute before.
 	// It does so on another replica, so it is not seen while the ledger is Down.
 	UnderAttack bool
+
+	// These, if not nil, are used in place of the Config's sources.
+	Places  Places
+	Threats Threats
+
+	// LoginRisk, if not nil, is the score that the login gets if it has one, which takes an earlier login.
+	LoginRisk *float64
 
 	At time.Time // zero means the time of the Config's clock
 
@@ -74,18 +85,21 @@ type Coverage struct {
 //
 // Sources that cfg leaves nil become [DefaultPlaces], [DefaultThreats], empty
 // [Users] and a [Clock]. Each case has a history and a ledger of its own, and
-// those of cfg are never touched.
+// those of cfg are never touched. Run also calls [Prove].
 func Run(t *testing.T, cfg adaptauth.Config, cases []Case) Coverage {
 	t.Helper()
 	cfg = withFakes(cfg)
+	whole := cfg
+	cfg.Policy.Assertions = nil // they are proved once, and the cases run even if one is broken
 	if _, err := adaptauth.New(cfg); err != nil {
 		t.Fatal(err)
 	}
+	Prove(t, whole)
 	fired := map[int]bool{}
 	for _, c := range cases {
 		t.Run(c.Name, func(t *testing.T) {
 			t.Helper()
-			x, err := c.explain(t, cfg)
+			x, err := c.explain(t.Context(), cfg)
 			for i, r := range x.Rules {
 				fired[i] = fired[i] || r.Outcome == adaptauth.OutcomeFired
 			}
@@ -135,8 +149,18 @@ func withFakes(cfg adaptauth.Config) adaptauth.Config {
 	return cfg
 }
 
-func (c Case) explain(t *testing.T, cfg adaptauth.Config) (x adaptauth.Explanation, err error) {
-	t.Helper()
+func (c Case) explain(ctx context.Context, cfg adaptauth.Config) (x adaptauth.Explanation, err error) {
+	if c.Places != nil {
+		cfg.Geo = c.Places
+	}
+	if c.Threats != nil {
+		cfg.Threats = c.Threats
+	}
+	if c.LoginRisk != nil {
+		if cfg.Model, err = adaptauth.ParseModel(risk.Constant(*c.LoginRisk).Marshal()); err != nil {
+			return x, err
+		}
+	}
 	if err := c.takeDown(&cfg); err != nil {
 		return x, err
 	}
@@ -152,14 +176,14 @@ func (c Case) explain(t *testing.T, cfg adaptauth.Config) (x adaptauth.Explanati
 		UserAgent: c.UserAgent, Device: c.Device, Application: c.Application,
 		Method: c.Method, Facts: c.Facts, CaptchaPassed: c.CaptchaPassed,
 	}
-	if err := c.playPast(t.Context(), ev, cfg, req); err != nil {
+	if err := c.playPast(ctx, ev, cfg, req); err != nil {
 		return x, err
 	}
 	req.IP, err = c.From.parse()
 	if err != nil {
 		return x, err
 	}
-	return ev.Explain(t.Context(), req)
+	return ev.Explain(ctx, req)
 }
 
 func (c Case) takeDown(cfg *adaptauth.Config) error {

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/naming"
 )
 
 // Check tries the settings on the server, as a service should at its start.
@@ -44,6 +45,24 @@ func (d *Directory) Check(ctx context.Context) (warnings []string, err error) {
 	return warnings, nil
 }
 
+// HasGroup reports whether the group base holds a group of this name or distinguished name.
+func (d *Directory) HasGroup(ctx context.Context, name string) (exists bool, err error) {
+	err = d.with(ctx, func(l lookup) error {
+		filter := term("cn", name)
+		if naming.IsDN(name) && l.site.layout == ActiveDirectory {
+			filter = term("distinguishedName", name)
+		} else if naming.IsDN(name) {
+			filter = term("entryDN", name)
+		}
+		exists, err = l.exists(l.site.groups.base, allOf(l.anyGroupFilter(), filter))
+		return err
+	})
+	if err != nil {
+		return false, fmt.Errorf("ldapdir: %w", err)
+	}
+	return exists, nil
+}
+
 func isOutage(err error) bool {
 	_, isSetting := errors.AsType[settingError](err)
 	_, isUntrusted := errors.AsType[*tls.CertificateVerificationError](err)
@@ -60,12 +79,15 @@ func (l lookup) probeUsers() (warning string, err error) {
 		"no user is found below %q: check the base, the layout, user_filter and the account's rights")
 }
 
-func (l lookup) probeGroups() (warning string, err error) {
-	anyGroup := "(|(member=*)(uniqueMember=*)(objectClass=posixGroup))"
+func (l lookup) anyGroupFilter() string {
 	if l.site.layout == ActiveDirectory {
-		anyGroup = "(objectClass=group)"
+		return "(objectClass=group)"
 	}
-	return l.warnIfNone(l.site.groups.base, anyGroup,
+	return "(|(member=*)(uniqueMember=*)(objectClass=posixGroup))"
+}
+
+func (l lookup) probeGroups() (warning string, err error) {
+	return l.warnIfNone(l.site.groups.base, l.anyGroupFilter(),
 		"no group is found below %q, so group rules cannot fire: check group_base and the account's rights")
 }
 

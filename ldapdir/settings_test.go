@@ -52,6 +52,17 @@ func TestOpen(t *testing.T) {
 		open(t, server, ldapdir.Config{}).Coverage())
 }
 
+func TestHasGroup(t *testing.T) {
+	d := open(t, start(t), ldapdir.Config{})
+	for name, want := range map[string]bool{
+		"ADMINS": true, "cn=admins," + testkit.LDAPBase: true, "admin": false, "adm*": false, "cn=admin," + testkit.LDAPBase: false,
+	} {
+		got, err := d.HasGroup(t.Context(), name)
+		require.NoError(t, err)
+		assert.Equal(t, want, got, name)
+	}
+}
+
 func TestBadURL(t *testing.T) {
 	const good = "ldap://127.0.0.1/dc=x"
 	for location, want := range map[string]string{

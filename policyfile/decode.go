@@ -8,14 +8,17 @@ import (
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/document"
+	"github.com/adaptauth/adaptauth/internal/naming"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 var (
 	policyKeys = []string{
-		"workflow", "enabled", "otherwise", "on_error", "redirect_url", "internal_ip", "facts", "rules", "$schema",
+		"workflow", "enabled", "otherwise", "on_error", "redirect_url", "internal_ip", "facts", "rules", "assertions", "$schema",
 	}
 	ruleKeys = []string{"name", "when", "then", "redirect_url", "on_error", "report_only", "from", "until"}
+
+	assertionKeys = []string{"name", "when", "never", "outages"}
 )
 
 // What a value may be is the root package's business. To give each fault its
@@ -34,6 +37,8 @@ type decoder struct {
 	document.Checker
 	policy adaptauth.Policy
 	lines  []int // where the policy starts, then each rule
+
+	assertionLines map[string]int // by name
 
 	badFacts map[string]bool // whose declarations have faults, so that their uses need none
 
@@ -67,11 +72,61 @@ func (d *decoder) decodePolicy(root document.Member) {
 			for _, item := range d.Items(m) {
 				p.Rules, d.lines = append(p.Rules, d.rule(item)), append(d.lines, item.Line)
 			}
+		case "assertions":
+			d.decodeAssertions(m)
 		}
 	}
-	for _, problem := range problems(*p) {
-		d.Faultf(d.lines[problem.Position], "%s", problem)
+	rules := *p
+	rules.Assertions = nil // a policy that breaks them can still be read, and compared with another
+	for _, problem := range problems(rules) {
+		d.Faultf(d.lineOf(problem), "%s", problem)
 	}
+}
+
+func (d *decoder) lineOf(problem adaptauth.Problem) int {
+	return cmp.Or(d.assertionLines[problem.Assertion], d.lines[problem.Position])
+}
+
+func (d *decoder) decodeAssertions(m document.Member) {
+	d.assertionLines = map[string]int{}
+	for i, item := range d.Items(m) {
+		a := d.assertion(item)
+		name := naming.Assertion(a.Name, i+1)
+		if d.assertionLines[name] != 0 {
+			d.Faultf(item.Line, "assertion %q: an earlier assertion has the same name", name)
+		}
+		if a.When != nil {
+			trial := policyWith(a.When)
+			trial.Facts = d.policy.Facts
+			d.valid(item.Line, trial)
+		}
+		d.policy.Assertions, d.assertionLines[name] = append(d.policy.Assertions, a), item.Line
+	}
+}
+
+func (d *decoder) assertion(item document.Member) (a adaptauth.Assertion) {
+	item.Key = "an assertion"
+	for _, m := range d.members(item, assertionKeys, "never") {
+		switch m.Key {
+		case "name":
+			a.Name, _ = d.Text(m)
+		case "when":
+			a.When = d.condition(m)
+		case "outages":
+			covered, _ := d.Bool(m)
+			a.IgnoreOutages = !covered
+		case "never":
+			d.checkNotEmpty(m)
+			for _, name := range d.Names(m) {
+				var outcome adaptauth.LoginOutcome
+				if err := outcome.UnmarshalText([]byte(name.Value.Text)); err != nil {
+					d.Faultf(name.Line, "%v", err)
+				}
+				a.Never = append(a.Never, outcome)
+			}
+		}
+	}
+	return a
 }
 
 func (d *decoder) decodeInternalIP(m document.Member) {

@@ -27,7 +27,7 @@ import (
 var limits = document.Limits{Size: 8 * textfile.MiB, Values: 500_000}
 
 // Load reads a policy file. Its error has a line for each fault, in the form
-// "file:line: message".
+// "file:line: message". It leaves the proof of the assertions to [adaptauth.New] and [Lint].
 func Load(path string) (adaptauth.Policy, error) {
 	d, err := decodeFile(path)
 	if err != nil {
@@ -56,14 +56,21 @@ type Warning struct {
 func (w Warning) String() string { return fmt.Sprintf("%s:%d: warning: %s", w.File, w.Line, w.Problem) }
 
 // Lint reads a policy file, and returns its warnings or the error that [Load] would.
+// An assertion that is not proved is an error too.
 func Lint(path string) ([]Warning, error) {
 	d, err := decodeFile(path)
 	if err != nil {
 		return nil, err
 	}
+	for _, problem := range problems(d.policy) {
+		d.Faultf(d.lineOf(problem), "%s", problem)
+	}
+	if err := d.Err(); err != nil {
+		return nil, err
+	}
 	var warnings []Warning
 	for _, problem := range d.policy.Warnings() {
-		warnings = append(warnings, Warning{path, d.lines[problem.Position], problem})
+		warnings = append(warnings, Warning{path, d.lineOf(problem), problem})
 	}
 	return warnings, nil
 }

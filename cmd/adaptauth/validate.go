@@ -10,7 +10,9 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/safetext"
+	"github.com/adaptauth/adaptauth/ldapdir"
 	"github.com/adaptauth/adaptauth/policyfile"
 )
 
@@ -19,13 +21,13 @@ func init() { register(validateCommand) }
 var validateCommand = command{
 	name:    "validate",
 	usage:   "[--strict] [flags] POLICY",
-	summary: "list a policy's errors and warnings",
-	details: `Lists every error in a policy file. If there is none, it warns of rules that can never fire,
-lowering rules above a hard stop, rules that turn everybody away in an attack, and country allow
-lists that lock out private addresses.
+	summary: "prove a policy's assertions, and list its errors and warnings",
+	details: `Lists every error in a policy file. An assertion that is false is an error, and comes with a login
+that breaks it. If there is none, it warns of what is legal but probably not meant, such as a rule
+that can never fire, or an order that lets logins past a lock-out.
 
 Given any of the flags that name sources, it opens them as check does, and also warns of rules that
-they can never answer.
+they can never answer, and of groups that the directory does not have.
 
   adaptauth validate policy.yaml
   adaptauth validate --strict --geo GeoLite2-City.mmdb --users users.csv policy.yaml`,
@@ -65,6 +67,9 @@ func (v *validator) run(ctx context.Context, args []string) error {
 			return fmt.Errorf("%s, which --strict refuses", summary)
 		}
 	}
+	if read, err := policyfile.Load(args[0]); err == nil && len(read.Assertions) > 0 {
+		summary += "; " + safetext.Plural(len(read.Assertions), "assertion") + " proved"
+	}
 	_, err = fmt.Println(safetext.Line(summary))
 	return err
 }
@@ -99,5 +104,24 @@ func (v *validator) warnings(ctx context.Context) (found []string, err error) {
 			found = append(found, fmt.Sprintf("%s: warning: %s", v.sources.policy, problem))
 		}
 	}
+	if directory, ok := s.config.Directory.(*ldapdir.Directory); ok {
+		for _, problem := range missingGroups(ctx, directory, policy.Inside(s.Evaluator).Policy()) {
+			found = append(found, fmt.Sprintf("%s: warning: %s", v.sources.policy, problem))
+		}
+	}
 	return found, nil
+}
+
+// missingGroups asks a server about each group. For a users file, the Evaluator's warnings do that.
+func missingGroups(ctx context.Context, directory *ldapdir.Directory, p *policy.Policy) (problems []string) {
+	for r, name := range p.Groups() {
+		exists, err := directory.HasGroup(ctx, name)
+		if err != nil {
+			return append(problems, fmt.Sprintf("the policy's groups could not be looked up: %v", err))
+		}
+		if !exists {
+			problems = append(problems, fmt.Sprintf("rule %q: names the group %s, which the directory does not have", r.Name, safetext.Quote(name)))
+		}
+	}
+	return problems
 }

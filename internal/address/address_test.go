@@ -1,6 +1,7 @@
 package address
 
 import (
+	"net/netip"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -81,4 +82,24 @@ func FuzzParse(f *testing.F) {
 			require.NotEmpty(t, set.Ranges())
 		}
 	})
+}
+
+// The prover tries one address between each two of these edges, so no answer may change anywhere else.
+func TestSpecialHasEveryEdge(t *testing.T) {
+	edges := map[netip.Addr]bool{}
+	for _, r := range Special() {
+		edges[r.From()], edges[r.To().Next()] = true, true
+	}
+	answers := func(ip netip.Addr) [3]bool { return [3]bool{IsPrivate(ip), IsReserved(ip), IsPlaceless(ip)} }
+	for n := 1; n < 1<<16; n++ {
+		high, low := byte(n>>8), byte(n)
+		for _, ip := range []netip.Addr{
+			netip.AddrFrom4([4]byte{high, low}), netip.AddrFrom4([4]byte{2: high, 3: low}),
+			netip.AddrFrom16([16]byte{high, low}), netip.AddrFrom16([16]byte{14: high, 15: low}),
+		} {
+			if answers(ip) != answers(ip.Prev()) {
+				assert.True(t, edges[ip], ip)
+			}
+		}
+	}
 }

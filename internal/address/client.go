@@ -3,6 +3,7 @@ package address
 import (
 	"net/netip"
 	"slices"
+	"strings"
 
 	"go4.org/netipx"
 )
@@ -100,8 +101,7 @@ func IsPlaceless(ip netip.Addr) bool {
 	if ip.Is4() {
 		return IsReserved(ip)
 	}
-	_, wrapped := wrapperOf(ip)
-	return wrapped
+	return IsWrapper(ip)
 }
 
 // Network returns the network of a result of [Client], with one of two lengths.
@@ -149,4 +149,31 @@ func Unwrapped(r netipx.IPRange) (netipx.IPRange, bool) {
 // HasWrapped reports whether a set holds any address that wraps another.
 func HasWrapped(set *netipx.IPSet) bool {
 	return slices.ContainsFunc(wrappers, func(w wrapper) bool { return set.OverlapsPrefix(w.prefix) })
+}
+
+// IsWrapper reports whether an address is of a kind that carries an IPv4 one.
+func IsWrapper(ip netip.Addr) bool {
+	_, wrapped := wrapperOf(ip)
+	return wrapped
+}
+
+// Wrap returns outer, which must be a wrapper, with another IPv4 address in it.
+func Wrap(outer, inner netip.Addr) netip.Addr {
+	w, _ := wrapperOf(outer)
+	all := outer.As16()
+	copy(all[w.offset:], inner.AsSlice())
+	copy(all[w.offset:], w.inner(netip.AddrFrom16(all)).AsSlice()) // flipping is its own inverse
+	return netip.AddrFrom16(all)
+}
+
+// Special returns the ranges at whose edges this file's tests of a single address can change their answer.
+func Special() (ranges []netipx.IPRange) {
+	for text := range strings.FieldsSeq(`10.0.0.0/8 172.16.0.0/12 192.168.0.0/16 127.0.0.0/8 169.254.0.0/16 0.0.0.0/32
+		fc00::/7 fe80::/10 ::1/128 ::/128`) {
+		ranges = append(ranges, netipx.RangeOfPrefix(netip.MustParsePrefix(text)))
+	}
+	for _, w := range wrappers {
+		ranges = append(ranges, netipx.RangeOfPrefix(w.prefix))
+	}
+	return append(ranges, netipx.RangeOfPrefix(sharedSpace), netipx.RangeOfPrefix(reserved))
 }

@@ -3,6 +3,7 @@ package country
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"golang.org/x/text/language"
@@ -22,6 +23,9 @@ var codes = strings.Fields(`
 	PG PH PK PL PM PN PR PS PT PW PY QA RE RO RS RU RW SA SB SC SD SE SG SH SI
 	SJ SK SL SM SN SO SR SS ST SV SX SY SZ TC TD TF TG TH TJ TK TL TM TN TO TR
 	TT TV TW TZ UA UG UM US UY UZ VA VC VE VG VI VN VU WF WS XK YE YT ZA ZM ZW`)
+
+// All returns every code that [Assigned] can.
+func All() []string { return slices.Clone(codes) }
 
 // Codes that are common elsewhere but never come out of a database.
 var mistaken = map[string]string{"UK": "GB", "EL": "GR"}

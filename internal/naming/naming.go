@@ -14,3 +14,8 @@ const MaxUserID = 1024
 func Rule(name string, position int) string {
 	return cmp.Or(strings.TrimSpace(name), fmt.Sprintf("rule %d", position))
 }
+
+// Assertion is [Rule] for an assertion.
+func Assertion(name string, position int) string {
+	return cmp.Or(strings.TrimSpace(name), fmt.Sprintf("assertion %d", position))
+}

@@ -3,6 +3,7 @@ package policy
 import (
 	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"go4.org/netipx"
@@ -136,6 +137,12 @@ const Password = "password"
 
 // Has reports whether a method is listed. An empty one is a password.
 func (m *Method) Has(method string) bool { return m.Methods[cmp.Or(method, Password)] }
+
+// Contains reports whether a time is on one of the days, and within the hours.
+func (l *LocalTime) Contains(t time.Time) bool {
+	day, within := l.Hours.Contain(t.In(l.Zone))
+	return within && (len(l.Days) == 0 || slices.Contains(l.Days, day))
+}
 
 // FactOf returns the name of the caller's fact that a leaf reads, or nothing.
 func FactOf(leaf Leaf) string {

@@ -8,6 +8,8 @@ package policy
 
 import (
 	"iter"
+	"maps"
+	"net/netip"
 	"slices"
 	"time"
 )
@@ -18,6 +20,10 @@ type Policy struct {
 	Rules     []*Rule
 	Otherwise Verdict
 	Needs     Need // of all the rules
+
+	Assertions    []*Assertion
+	AsksByDefault bool       // the workflow asks for a second factor unless a rule relaxes it
+	InternalIP    netip.Addr // whose place stands for that of private addresses, if it is valid
 }
 
 // A Rule gives a verdict when its formula is true.
@@ -88,6 +94,20 @@ func (p *Policy) Leaves() iter.Seq[Leaf] {
 	return func(yield func(Leaf) bool) {
 		for _, r := range p.Rules {
 			if r.When.Has(func(leaf Leaf, _ bool) bool { return !yield(leaf) }) {
+				return
+			}
+		}
+	}
+}
+
+// Groups yields each group that a rule names, with that rule.
+func (p *Policy) Groups() iter.Seq2[*Rule, string] {
+	return func(yield func(*Rule, string) bool) {
+		for _, r := range p.Rules {
+			if r.When.Has(func(leaf Leaf, _ bool) bool {
+				group, ok := leaf.(*Group)
+				return ok && slices.ContainsFunc(slices.Sorted(maps.Keys(group.Names)), func(name string) bool { return !yield(r, name) })
+			}) {
 				return
 			}
 		}

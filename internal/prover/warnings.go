@@ -3,6 +3,8 @@ package prover
 import (
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"go4.org/netipx"
@@ -11,93 +13,170 @@ import (
 	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
-// A Warning is something in a rule that is legal, but probably not meant.
+// A Warning is something that is legal, but probably not meant. It is about a rule, an
+// assertion, or the policy as a whole.
 type Warning struct {
-	Rule    *policy.Rule
-	Message string
+	Rule      *policy.Rule
+	Assertion string
+	Message   string
 }
 
 func warn(r *policy.Rule, format string, args ...any) Warning {
-	return Warning{r, fmt.Sprintf(format, args...)}
+	return Warning{Rule: r, Message: fmt.Sprintf(format, args...)}
 }
 
-// Warnings lists those of a valid policy. privateHasPlace says whether private addresses can be located.
-func Warnings(p *policy.Policy, now time.Time, privateHasPlace bool) (warnings []Warning) {
-	proofs := newProver(p, privateHasPlace)
+// Warnings lists those of a valid policy.
+func Warnings(p *policy.Policy, s Setting) (warnings []Warning) {
+	c := newCritic(p, s)
 	for i, r := range p.Rules {
 		for _, message := range r.Warnings {
-			warnings = append(warnings, Warning{r, message})
+			warnings = append(warnings, warn(r, "%s", message))
 		}
-		if r.HasLapsed(now) {
+		if r.HasLapsed(s.Now) {
 			warnings = append(warnings, warn(r, "lapsed at %s, and no longer runs", r.Until.Format(time.RFC3339)))
-			continue
-		}
-		dead := neverFires(proofs, r, p.Rules[:i])
-		warnings = append(warnings, dead...)
-		if len(dead) == 0 {
-			warnings = append(warnings, bypassedStop(proofs, r, p.Rules[i+1:])...)
-			warnings = append(warnings, bypassedCaptcha(proofs, r, p.Rules[i+1:])...)
+		} else if found := c.ofRule(i); !c.Exhausted() {
+			warnings = append(warnings, found...)
 		}
 	}
-	warnings = append(warnings, stopsEverybody(p, now)...)
-	if !privateHasPlace {
+	for i, a := range p.Assertions {
+		for _, message := range a.Warnings {
+			warnings = append(warnings, Warning{Assertion: a.Name, Message: message})
+		}
+		if !c.possible(c.covers[i]) && !c.Exhausted() {
+			warnings = append(warnings, Warning{Assertion: a.Name, Message: "covers no login: its conditions exclude each other"})
+		}
+	}
+	if c.Exhausted() {
+		warnings = append(warnings, warn(nil, "the policy is too intricate to find every rule that is hidden or out of order"))
+	}
+	warnings = slices.Concat(warnings, stopsEverybody(p, s.Now), passwordOnly(p, s.Now))
+	if !s.LocatesPrivate && !p.InternalIP.IsValid() {
 		warnings = append(warnings, lockedOutLAN(p)...)
 	}
 	return warnings
 }
 
-func neverFires(proofs *prover, r *policy.Rule, above []*policy.Rule) []Warning {
-	if proofs.Impossible(r.When) {
-		return []Warning{warn(r, "can never fire: its conditions exclude each other")}
-	}
-	isNegated := func(_ policy.Leaf, negated bool) bool { return negated }
-	for _, earlier := range above {
-		isPassedOver := earlier.Then.Action == policy.Captcha && r.Then.Action != policy.Captcha
-		if earlier.ReportOnly || earlier.IsTemporary() || isPassedOver || !proofs.Implies(r.When, earlier.When) {
-			continue
-		}
-		// Under Not, an unknown fact passes a lowering rule by and fires a raising one.
-		if earlier.Then.Action.Raises() || !r.Then.Action.Raises() || !earlier.When.Has(isNegated) {
-			return []Warning{warn(r, "can never fire: rule %q above it takes every login that it would", earlier.Name)}
-		}
-	}
-	return nil
+// A critic asks about the order of a policy's rules. It goes by logins of enabled accounts
+// while no source is down, since nobody writes a rule for the others alone.
+type critic struct {
+	*decision
+	usual   bit
+	maySend bit   // the method is none of those that only check something
+	covers  []bit // by assertion
+	isDead  []bool
 }
 
-func bypassedStop(proofs *prover, r *policy.Rule, below []*policy.Rule) []Warning {
-	if r.ReportOnly || r.Then.Action.TurnsAway() {
-		return nil
+func newCritic(p *policy.Policy, s Setting) *critic {
+	c := &critic{decision: newModel(s).decide(p)}
+	c.covers = c.covered()
+	c.maySend = c.method(policy.Set{policy.Password: true, "code": true, "passkey": true, "provider": true}).Not()
+	isEnabled := c.enabled().yes
+	c.usual = c.And(append(c.calm(), isEnabled)...)
+	for i := range p.Rules {
+		c.isDead = append(c.isDead, !c.possible(c.usual, c.fires(i)))
 	}
-	for _, later := range below {
-		if later.Then.Action != policy.HardStop || later.ReportOnly || proofs.Exclusive(r.When, later.When) {
-			continue
-		}
-		if !r.Then.Action.Raises() {
-			return []Warning{warn(r, "is a lowering rule (%s) above the hard stop %q, which its logins never reach",
-				r.Then.Action, later.Name)}
-		}
-		// If it takes all of the lock-out's logins, that rule has a warning of its own.
-		if later.When.Has(isCount) && !proofs.Implies(later.When, r.When) {
-			return []Warning{warn(r, "is above the lock-out %q, so its logins can guess without limit", later.Name)}
-		}
-	}
-	return nil
+	return c
 }
 
-// bypassedCaptcha finds a step up that keeps bots from the CAPTCHA of an attack. It
-// saves the account, but still tells the bot which passwords are right.
-func bypassedCaptcha(proofs *prover, r *policy.Rule, below []*policy.Rule) []Warning {
-	if r.ReportOnly || r.Then.Action != policy.StepUp {
+func (c *critic) fires(i int) bit { return c.And(c.reached[i], c.matches[i]) }
+
+func (c *critic) ofRule(i int) (warnings []Warning) {
+	r := c.policy.Rules[i]
+	switch action := r.Then.Action; {
+	case c.isDead[i]:
+		return []Warning{warn(r, "can never fire: %s", c.whyDead(i))}
+	case r.ReportOnly || action.TurnsAway():
 		return nil
+	case !action.Raises():
+		if later := c.bypassed(i, func(j int) bool { return c.policy.Rules[j].Then.Action == policy.HardStop }); later != nil {
+			warnings = append(warnings, warn(r, "is a lowering rule (%s) above the hard stop %q, which its logins never reach", action, later.Name))
+		}
+		return warnings
 	}
-	for _, later := range below {
-		isForAttacks := later.Then.Action == policy.Captcha && !later.ReportOnly && later.Needs&policy.NeedSite != 0
-		// If it takes all of that rule's logins, that rule has a warning of its own.
-		if isForAttacks && !proofs.Exclusive(r.When, later.When) && !proofs.Implies(later.When, r.When) {
-			return []Warning{warn(r, "is above %q, so in an attack its logins have their passwords checked with no CAPTCHA", later.Name)}
+	// A later rule that is dead has a warning of its own.
+	is := func(action policy.Action, needs policy.Need) func(int) bool {
+		return func(j int) bool {
+			later := c.policy.Rules[j]
+			return !c.isDead[j] && later.Then.Action == action && later.Needs&needs != 0 && (action == policy.Captcha || later.When.Has(isCount))
 		}
 	}
-	return nil
+	if later := c.bypassed(i, is(policy.HardStop, policy.NeedCounts)); later != nil {
+		warnings = append(warnings, warn(r, "is above the lock-out %q, so its logins can guess without limit", later.Name))
+	}
+	// A step up saves the account, but still tells the bot which passwords are right.
+	if later := c.bypassed(i, is(policy.Captcha, policy.NeedSite)); later != nil {
+		warnings = append(warnings, warn(r, "is above %q, so in an attack its logins have their passwords checked with no CAPTCHA", later.Name))
+	}
+	if r.When.Has(countsAttempts) && c.possible(c.usual, c.fires(i), c.maySend) {
+		warnings = append(warnings, warn(r, "steps up at a limit on attempts, but a text or a mail is sent all the same: use hard_stop or captcha"))
+	}
+	return warnings
+}
+
+// whyDead names a set of earlier rules that between them hide one, and of which none can be left out.
+func (c *critic) whyDead(i int) string {
+	var hiders []int
+	escapes := func(hiders []int) bool {
+		wanted := []bit{c.usual, c.matches[i]}
+		for _, h := range hiders {
+			wanted = append(wanted, c.matches[h].Not())
+		}
+		return c.possible(wanted...)
+	}
+	for escapes(hiders) {
+		hiders = append(hiders, slices.IndexFunc(c.reached, func(b bit) bool { return !c.Value(b) })-1)
+	}
+	slices.Sort(hiders)
+	var names []string
+	for _, h := range slices.Clone(hiders) {
+		if rest := slices.DeleteFunc(slices.Clone(hiders), func(other int) bool { return other == h }); escapes(rest) {
+			names = append(names, strconv.Quote(c.policy.Rules[h].Name))
+		} else {
+			hiders = rest
+		}
+	}
+	why := "its conditions exclude each other"
+	if last := len(names) - 1; last == 0 {
+		why = "rule " + names[0] + " above it takes every login that it would"
+	} else if last > 0 {
+		why = "rules " + strings.Join(names[:last], ", ") + " and " + names[last] + " above it take every login that it would"
+	}
+	if c.possible(c.fires(i)) {
+		why += ", unless a source is down or the account is disabled"
+	}
+	return why
+}
+
+// bypassed returns the first later rule of some kind that would fire for a login which this one takes.
+func (c *critic) bypassed(i int, isOfKind func(int) bool) (first *policy.Rule) {
+	var rules []*policy.Rule
+	var matches []bit
+	for j := i + 1; j < len(c.matches) && c.Spend(1); j++ {
+		if r := c.policy.Rules[j]; !r.ReportOnly && isOfKind(j) {
+			rules, matches = append(rules, r), append(matches, c.matches[j])
+		}
+	}
+	for len(matches) > 0 && c.possible(c.usual, c.fires(i), c.Or(matches...)) {
+		at := slices.IndexFunc(matches, c.Value)
+		first, matches = rules[at], matches[:at]
+	}
+	return first
+}
+
+// passwordOnly finds a lock-out for passwords in a policy that has none for codes.
+func passwordOnly(p *policy.Policy, now time.Time) (warnings []Warning) {
+	for _, r := range p.Rules {
+		if r.ReportOnly || r.HasLapsed(now) || r.Then.Action <= policy.Captcha || !r.When.Has(countsFailures) {
+			continue
+		}
+		if r.CanFireFor("code") || r.CanFireFor(other) || r.When.Has(namesSecondFactor) {
+			return nil
+		}
+		if warnings == nil && r.CanFireFor(policy.Password) {
+			warnings = append(warnings, warn(r, "locks out only the password, so codes can be guessed without limit: leave the method out"))
+		}
+	}
+	return warnings
 }
 
 // stopsEverybody finds the rule by which an attack turns away a password on a known
@@ -184,6 +263,20 @@ func firesForOwner(r *policy.Rule, underAttack policy.Truth) policy.Truth {
 func isCount(leaf policy.Leaf, _ bool) bool {
 	_, ok := leaf.(*policy.Count)
 	return ok
+}
+
+func countsFailures(leaf policy.Leaf, negated bool) bool {
+	return leaf.Name() == policy.NameFailures && !negated
+}
+
+func countsAttempts(leaf policy.Leaf, negated bool) bool {
+	return leaf.Name() == policy.NameAttempts && !negated
+}
+
+// namesSecondFactor reports whether a leaf lists a method that may be a site's own name for its codes.
+func namesSecondFactor(leaf policy.Leaf, negated bool) bool {
+	listed, ok := leaf.(*policy.Method)
+	return ok && !negated && (len(listed.Methods) > 1 || !listed.Has(policy.Password))
 }
 
 func listsPlaces(leaf policy.Leaf) bool {

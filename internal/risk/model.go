@@ -109,3 +109,15 @@ func (r *Ranks) Percentile(raw Raw) float64 {
 	percentile := percentileAt(below) + part*(percentileAt(above)-percentileAt(below))
 	return math.Round(percentile*100) / 100
 }
+
+// Constant returns a model that gives every login one score, for tests of a policy.
+func Constant(score float64) *Model {
+	const spacing = 1 << 30 // so wide that the bits which break ties move no score
+	m := &Model{Trees: make([]Tree, 1)}
+	for lack := range m.Ranks {
+		for i := range m.Ranks[lack] {
+			m.Ranks[lack][i] = Raw((percentileAt(i) - math.Ceil(score*100-1e-6)/100) * spacing)
+		}
+	}
+	return m
+}

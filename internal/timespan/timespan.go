@@ -75,6 +75,9 @@ func (h Hours) Contain(t time.Time) (started time.Weekday, within bool) {
 	return t.Weekday(), h.from <= now
 }
 
+// Edges returns the minutes after midnight at which the result of Contain can change.
+func (h Hours) Edges() [3]int { return [3]int{h.from, h.until, 0} }
+
 // ParseDays reads a day such as "mon" or "Monday", or a run of them such as "mon-fri".
 func ParseDays(text string) ([]time.Weekday, error) {
 	firstText, lastText, isRun := strings.Cut(strings.ReplaceAll(text, "–", "-"), "-")

@@ -23,3 +23,6 @@ rules:
   - {name: new, when: {all: [{new_country: true}, {new_network: true}, {not: {asn: [64507, AS64506]}}]}, then: step_up}
   - {name: home, when: {country: [NO, gb], private_ip: false}, then: continue}
   - {name: office, when: {any: [{private_ip: true}, {ip: "2001:db8::/32"}]}, then: step_down}
+assertions:
+  - {name: listed users, when: {user: [zoë]}, never: [no_second_factor, second_factor], outages: false}
+  - {never: captcha}
