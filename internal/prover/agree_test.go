@@ -74,6 +74,7 @@ type scene struct {
 	undeclared   bool // the directory does not say that it reports disabled accounts
 	sameProcess  bool // the process that decides has seen the past
 	failedWhile  int  // wrong passwords that it has seen since the outage began
+	botsWhile    int  // and strangers who have failed
 	badHabits    bool // the ledger holds habits that cannot be read
 	isAttempt    bool
 	privateAsked bool
@@ -212,9 +213,25 @@ type trial struct {
 	cameUp map[string]bool
 }
 
-// trials returns valid policies, of which each is new or an edit of the one before.
+// probe returns a policy whose outcome shows whether a condition is true, false, unknown or failed.
+// Random policies often hide that, since a disabled account has the same effect as an unknown fact.
+func probe(when Condition) Policy {
+	return Policy{
+		Workflow: WorkflowUsernameSecondFactorPassword, Facts: sceneFacts, Otherwise: HardStop, RedirectURL: "https://example.com/",
+		Rules: []Rule{
+			{Name: "true", When: when, Then: Redirect, RedirectURL: "https://example.com/", OnError: Captcha},
+			{Name: "false", When: Not(when), Then: StepDown},
+			{Name: "unknown", When: Any(PrivateIP(), Not(PrivateIP())), Then: Continue},
+		},
+	}
+}
+
+// trials returns a probe of each condition, and then random policies, each of them new or an edit of the one before.
 func (w *smallWorld) trials(g generator) (trials []*trial) {
-	for len(trials) < *proofPolicies {
+	for i, when := range append(w.conditions, w.conditions[0]) {
+		trials = append(trials, &trial{probe(when), []Condition{when, Not(when), w.conditions[(i+2)%len(w.conditions)]}, map[string]bool{}})
+	}
+	for wanted := len(trials) + *proofPolicies; len(trials) < wanted; {
 		p := Policy{
 			Workflow: pick(g, WorkflowUsernamePassword, WorkflowUsernameAndPassword, WorkflowUsernameSecondFactorPassword),
 			Facts:    sceneFacts, Otherwise: pick(g, allActions...), OnError: pick(g, allActions[2:]...), RedirectURL: "https://example.com/",
@@ -223,7 +240,7 @@ func (w *smallWorld) trials(g generator) (trials []*trial) {
 		for range 1 + g.IntN(4) {
 			p.Rules = append(p.Rules, w.rule(g))
 		}
-		if len(trials) > 0 && g.coin() {
+		if g.coin() {
 			p = trials[len(trials)-1].policy
 			p.Rules = slices.Clone(p.Rules)
 			i, j := g.IntN(len(p.Rules)), g.IntN(len(p.Rules))
@@ -285,6 +302,9 @@ func (w *smallWorld) play(t *testing.T, s *scene, trials []*trial) {
 	require.NoError(t, ev.Update(Update{Policy: &cfg.Policy}))
 	for range s.failedWhile {
 		require.Error(t, ev.RecordFailure(ctx, s.req))
+	}
+	for n := range s.botsWhile {
+		require.Error(t, ev.RecordFailure(ctx, bot(n)))
 	}
 	const enabled, disabled, directoryDown = 0, 1, 2
 	var before [3][2]LoginOutcome

@@ -87,6 +87,19 @@ func TestWhatAProofKnows(t *testing.T) {
 	}
 }
 
+// The clocks change the next day, and the first Monday of winter time is seven months away.
+func TestAProofLooksPastAChangeOfClocks(t *testing.T) {
+	monday := func(zone *time.Location) Condition {
+		return LocalTime{Days: []time.Weekday{time.Monday}, Hours: "09:00-10:00", Zone: zone}
+	}
+	winter := All(monday(must(time.LoadLocation("Europe/London"))), monday(time.UTC))
+	broken := must(Prove(Config{
+		Policy: asserting(Assertion{When: winter, Never: []LoginOutcome{LoginNoSecondFactor}}),
+		Now:    func() time.Time { return noon.Add(27 * day) },
+	}))
+	assert.Contains(t, fmt.Sprint(broken), "on Monday 26 October 2020 at 09:00 GMT")
+}
+
 type placesPrivate struct{ fake.Places }
 
 func (placesPrivate) Coverage() GeoCoverage { return GeoCoverage{Country: true, Private: true} }

@@ -333,6 +333,10 @@ func sprayWorld() *smallWorld {
 	}
 }
 
+func bot(n int) Request {
+	return login(fmt.Sprint("stuffed ", n), fake.Address(fmt.Sprintf("198.19.%d.1", n)), time.Duration(n-600)*time.Second/10)
+}
+
 func attackWorld() *smallWorld {
 	return &smallWorld{
 		name:       "an attack",
@@ -341,10 +345,11 @@ func attackWorld() *smallWorld {
 			withDevice(0), withHistory("none", "192.0.2.9"),
 			each(func(s *scene, bots int) {
 				for n := range bots {
-					s.failed(1, login(fmt.Sprint("stuffed ", n), fake.Address(fmt.Sprintf("198.19.%d.1", n)), time.Duration(n-600)*time.Second/10))
+					s.failed(1, bot(n))
 				}
 			}, 0, 250),
-			mayFail(SourceHistory), ledgerOutages[:3], attemptOrNot,
+			mayFail(SourceHistory), attemptOrNot,
+			append(ledgerOutages[:3:3], func(s *scene) { s.down, s.botsWhile = append(s.down, SourceLedger), 250 }),
 		},
 		looseOutages: true,
 	}
