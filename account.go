@@ -2,35 +2,125 @@ package adaptauth
 
 import (
 	"context"
+	"fmt"
 	"net/netip"
-	"slices"
 
 	"github.com/adaptauth/adaptauth/internal/address"
-	"github.com/adaptauth/adaptauth/internal/lockout/counts"
-	"github.com/adaptauth/adaptauth/internal/lockout/devices"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
-	"github.com/adaptauth/adaptauth/ledger"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
-// The errors of the methods below are those of [Evaluator.RecordAccess].
+// A Change is something that is done to an account, by its user or for her.
+type Change struct {
+	// Kind is [EventUnlock], [EventRevoke], [EventDisown], [EventReset] or [EventForget].
+	// The Evaluator's method of the same name says what each does.
+	Kind EventKind
 
-// Unlock clears all of a user's failures and attempts, as a password reset should.
-// For a day, those who had failed from her address before do not count against her.
-func (e *Evaluator) Unlock(ctx context.Context, userID string) error {
-	f, err := e.storedFacts(ctx, userID)
-	if err != nil {
-		return err
-	}
-	return e.change(f, EventUnlock, unlock)
+	// UserID is required, but to unlock an address.
+	UserID string
+
+	IP     netip.Addr // to unlock an address, in place of the UserID
+	Device DeviceID   // to revoke; empty means all of them
+	Login  LoginID    // to disown
+
+	// By names who makes the change, in up to 256 bytes, for [Event.By] and the audit log.
+	By string
 }
 
-func unlock(f *facts) error {
-	removals, mark := counts.Unlock(f.attempt())
-	if err := f.erase(removals...); err != nil {
-		return err
+// Removed is what a change took from an account. It is empty if there was nothing to take.
+type Removed struct {
+	Devices   []DeviceID   // that are no longer known or trusted
+	Addresses []netip.Addr // that are no longer in the history
+	Logins    []LoginID    // that are now marked as disowned
+}
+
+const longestActor = 256
+
+// Change makes a change to an account, and tells the observer who made it. The methods
+// below are shorter ways to call it.
+//
+// The error is a [*RequestError], and nothing has changed; or it is a [*SourceError] if a store
+// failed. Every change is safe to repeat, and doing so finishes one that was interrupted.
+func (e *Evaluator) Change(ctx context.Context, c Change) (Removed, error) {
+	f, err := e.accountFacts(ctx, &c)
+	if err != nil {
+		return Removed{}, err
 	}
-	_ = f.erase(mark) // a full store refuses it, and the user is unlocked all the same
-	return nil
+	write, err := c.writer(f)
+	if err != nil {
+		return Removed{}, err
+	}
+	began := e.startTimer()
+	removed, err := write(f)
+	e.reportChange(f, Event{Kind: c.Kind, By: c.By, Device: c.Device, Login: c.Login, Removed: removed}, began, err)
+	return removed, err
+}
+
+func (e *Evaluator) accountFacts(ctx context.Context, c *Change) (*facts, error) {
+	switch {
+	case len(c.By) > longestActor:
+		return nil, &RequestError{FieldChange, fmt.Sprintf("names who makes it in more than %d bytes", longestActor)}
+	case c.IP.IsValid() && (c.Kind != EventUnlock || c.UserID != ""):
+		return nil, &RequestError{FieldIP, "is only for unlocking an address, with no user ID"}
+	case c.Device != "" && c.Kind != EventRevoke:
+		return nil, &RequestError{FieldDevice, "is only for revoking"}
+	case c.Login != "" && c.Kind != EventDisown:
+		return nil, &RequestError{FieldLogin, "is only for disowning"}
+	case c.IP.IsValid():
+		return &facts{setup: e.current.Load(), ctx: ctx, req: Request{IP: address.Client(c.IP), Time: e.now()}}, nil
+	}
+	return e.storedFacts(ctx, c.UserID)
+}
+
+// writer checks what the change names, and returns the function that makes it.
+func (c *Change) writer(f *facts) (func(*facts) (Removed, error), error) {
+	switch c.Kind {
+	case EventUnlock:
+		return unlock, nil
+	case EventReset:
+		return reset, nil
+	case EventForget:
+		return forget, nil
+	case EventRevoke:
+		device, ok := layout.ParseDevice(string(c.Device))
+		if !ok && c.Device != "" {
+			return nil, errNoDeviceID()
+		}
+		if !ok {
+			return revokeAll, nil
+		}
+		return func(f *facts) (Removed, error) { return revoke(f, device) }, nil
+	case EventDisown:
+		login, err := f.parseLogin(c.Login)
+		return func(f *facts) (Removed, error) { return disown(f, login) }, err
+	}
+	return nil, &RequestError{FieldChange, fmt.Sprintf("has the kind %s, which is no change to an account", safetext.Quote(string(c.Kind)))}
+}
+
+func errNoDeviceID() error {
+	return &RequestError{FieldDevice, "is not a device ID from Activity or Describe"}
+}
+
+func (f *facts) parseLogin(text LoginID) (layout.LoginID, error) {
+	id, isWellFormed, isUsers := layout.ParseLoginID(&f.attempt().User, string(text))
+	switch {
+	case !isWellFormed:
+		return id, &RequestError{FieldLogin, "is not a login ID, which has 32 hexadecimal digits"}
+	case !isUsers:
+		return id, &RequestError{FieldLogin, "is not one of this user's, or is mistyped"}
+	}
+	return id, nil
+}
+
+func (e *Evaluator) makeChange(ctx context.Context, c Change) error {
+	_, err := e.Change(ctx, c)
+	return err
+}
+
+// Unlock clears all of a user's failures and attempts. For a day, those who had
+// failed from her address before do not count against her.
+func (e *Evaluator) Unlock(ctx context.Context, userID string) error {
+	return e.makeChange(ctx, Change{Kind: EventUnlock, UserID: userID})
 }
 
 // UnlockAddress clears the attempts from an address and the count of users who failed
@@ -39,35 +129,41 @@ func (e *Evaluator) UnlockAddress(ctx context.Context, ip netip.Addr) error {
 	if !ip.IsValid() {
 		return &RequestError{FieldIP, "is missing"}
 	}
-	f := &facts{setup: e.current.Load(), ctx: ctx, req: Request{IP: address.Client(ip), Time: e.now()}}
-	return e.change(f, EventUnlock, func(f *facts) error { return f.erase(counts.UnlockAddress(f.attempt())...) })
+	return e.makeChange(ctx, Change{Kind: EventUnlock, IP: ip})
 }
 
-// RevokeDevice makes one of a user's devices unknown and untrusted again. It
-// need not exist. It does not end the device's sessions, which are yours to end.
+// RevokeDevice makes one of a user's devices unknown and untrusted again. It need not
+// exist: [Evaluator.Change] says whether it did.
 func (e *Evaluator) RevokeDevice(ctx context.Context, userID string, id DeviceID) error {
-	f, err := e.storedFacts(ctx, userID)
-	if err != nil {
-		return err
+	if id == "" {
+		return errNoDeviceID()
 	}
-	device, ok := layout.ParseDevice(string(id))
-	if !ok {
-		return &RequestError{FieldDevice, "is not a device ID from Activity or Describe"}
-	}
-	return e.change(f, EventRevoke, func(f *facts) error {
-		list := devices.Of(f.attempt(), f.readToErase(f.attempt().Key(layout.Devices)))
-		return f.erase(list.Revoke(device)...)
-	})
+	return e.makeChange(ctx, Change{Kind: EventRevoke, UserID: userID, Device: id})
 }
 
 // RevokeDevices is [Evaluator.RevokeDevice] for all of a user's devices. Call it
-// when the account may have been taken over, or its second factor changes.
+// when her second factor changes.
 func (e *Evaluator) RevokeDevices(ctx context.Context, userID string) error {
-	f, err := e.storedFacts(ctx, userID)
-	if err != nil {
-		return err
-	}
-	return e.change(f, EventRevoke, func(f *facts) error { return f.erase(layout.Removal(f.attempt().Key(layout.Devices), "")) })
+	return e.makeChange(ctx, Change{Kind: EventRevoke, UserID: userID})
+}
+
+// Disown is the user's "this wasn't me". From that login's time until now, nothing that was
+// learned counts any more: the devices that were used, the addresses and the habits. Going by
+// time also undoes what a thief did afterwards, and works when he has pushed the login off the
+// list. It may cost the owner one code. The logins stay listed, marked as disowned.
+//
+// The user is [Exposed] from now on. Have her change her password, and then call [Evaluator.Reset].
+//
+// A login's ID is no secret, and anybody can make one up. So call this only for a user
+// who is logged in, or who has followed a link that you have signed.
+func (e *Evaluator) Disown(ctx context.Context, userID string, id LoginID) (Removed, error) {
+	return e.Change(ctx, Change{Kind: EventDisown, UserID: userID, Login: id})
+}
+
+// Reset is for after a change of password. It revokes the user's devices, unlocks her,
+// and clears the signs that make her [Exposed].
+func (e *Evaluator) Reset(ctx context.Context, userID string) error {
+	return e.makeChange(ctx, Change{Kind: EventReset, UserID: userID})
 }
 
 // Forget erases all that is stored for a user: history, logins, devices, habits
@@ -75,77 +171,5 @@ func (e *Evaluator) RevokeDevices(ctx context.Context, userID string) error {
 // have but a store can hold. What was stored with one of
 // [Config.UserDomains] in the ID, before that was set, is erased too.
 func (e *Evaluator) Forget(ctx context.Context, userID string) error {
-	f, err := e.storedFacts(ctx, userID)
-	if err != nil {
-		return err
-	}
-	return e.change(f, EventForget, forget)
-}
-
-func forget(f *facts) error {
-	ids := appendNew(storedIDs(f.user), f.scheme.WithDomains(f.user)...)
-	for _, id := range ids {
-		if err := f.store.Forget(f.ctx, id); err != nil {
-			return f.failure(SourceHistory, err)
-		}
-	}
-	for _, id := range ids {
-		if err := forgetInLedger(f, layout.UserOf(id)); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// A store may lock more coarsely for a call with very many keys.
-const mostKeysInACall = 60
-
-// forgetInLedger keeps until last the keys that lead to the networks which list the
-// user, so that it can be tried again after a failure.
-func forgetInLedger(f *facts, user layout.User) error {
-	removeAll := func(kinds ...layout.Kind) error {
-		var ops []ledger.Op
-		for _, kind := range kinds {
-			ops = append(ops, layout.Removal(user.Key(kind), ""))
-		}
-		return f.erase(ops...)
-	}
-	if err := removeAll(layout.Devices, layout.Logins, layout.Habits, layout.Tries); err != nil {
-		return err
-	}
-	members := func(kind layout.Kind) []ledger.Member { return f.readToErase(user.Key(kind)).Of(user.Key(kind)) }
-	for ops := range slices.Chunk(counts.Unlist(&user, members(layout.FailedAt), members(layout.Failures)), mostKeysInACall) {
-		if err := f.erase(ops...); err != nil {
-			return err
-		}
-	}
-	return removeAll(layout.Failures, layout.FailedAt)
-}
-
-// change runs a call that changes what is stored, and tells the observer.
-func (e *Evaluator) change(f *facts, kind EventKind, write func(*facts) error) error {
-	start := e.startTimer()
-	err := write(f)
-	e.reportChange(f, kind, start, err)
-	return err
-}
-
-// erase applies operations that belong to no attempt. No remembered refusal may outlive them.
-func (f *facts) erase(ops ...ledger.Op) error {
-	if f.shield != nil {
-		defer f.shield.Memos.Clear()
-	}
-	return f.apply(ops)
-}
-
-// readToErase reads a key that is about to be changed, and returns nothing if that fails
-// twice. The key is then corrupt, or else changing it will fail too.
-func (f *facts) readToErase(key ledger.Key) layout.Pages {
-	pages := layout.Pages{layout.Read(key)}
-	for range 2 {
-		if f.apply(pages) == nil {
-			return pages
-		}
-	}
-	return nil
+	return e.makeChange(ctx, Change{Kind: EventForget, UserID: userID})
 }

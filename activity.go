@@ -3,12 +3,12 @@ package adaptauth
 import (
 	"context"
 	"net/netip"
+	"slices"
 	"time"
-
-	"github.com/adaptauth/adaptauth/internal/policy"
 
 	"github.com/adaptauth/adaptauth/internal/lockout/devices"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
 // Activity is what is stored for one user, for a security page or a help desk.
@@ -18,11 +18,23 @@ type Activity struct {
 	Logins    []Login  // the latest 20
 	Devices   []Device
 	Failures  []FailedLogin // those that no success or unlocking has cleared
+
+	// Unfinished are the latest 20 logins that passed their first factor and not their second.
+	// Whoever made one knows the password.
+	Unfinished []Login
+
+	// ExposedAt is the time of the latest sign for [Exposed]; zero if there is none.
+	ExposedAt time.Time
 }
+
+// A LoginID names one login of one user's, and carries its time. A password and the
+// code after it share one. It is safe to show, and to put in a mail.
+type LoginID string
 
 // A Login is a request in a form to show to its user. Browser, System and
 // Application are other people's text: escape them as you would a name.
 type Login struct {
+	ID       LoginID
 	Time     time.Time
 	IP       netip.Addr
 	Location Location // by today's GeoResolver; zero if there is none, or it failed
@@ -34,10 +46,12 @@ type Login struct {
 
 	Device      DeviceID // empty if there was no token
 	KnownDevice bool     // the user had logged in with that device before
+
+	Disowned bool // see [Evaluator.Disown]
 }
 
-// A DeviceID names one user's device. It is a digest of the token, so it is safe
-// to show, and cannot be used to log in.
+// A DeviceID names one user's device. It is a digest of the device's first token, so it is
+// safe to show, cannot be used to log in, and stays the same when the token is replaced.
 type DeviceID string
 
 // A Device is one that the user has logged in with.
@@ -69,19 +83,11 @@ func (e *Evaluator) Activity(ctx context.Context, userID string) (Activity, erro
 	if err != nil {
 		return Activity{}, err
 	}
-	a := Activity{Addresses: past}
-	if f.ledger == nil {
-		return a, nil
-	}
-	user := f.attempt()
-	pages := layout.Pages{layout.Read(user.Key(layout.Logins)), layout.Read(user.Key(layout.Devices)), layout.Read(user.Key(layout.Failures))}
-	if err := f.apply(pages); err != nil {
+	stored, pages, err := f.readActivity()
+	if err != nil {
 		return Activity{}, err
 	}
-	stored, err := devices.ActivityOf(&user.User, pages)
-	if err != nil {
-		return Activity{}, &SourceError{SourceLedger, err}
-	}
+	a := Activity{Addresses: past}
 	for _, entry := range stored.Logins {
 		a.Logins = append(a.Logins, show(f, entry))
 	}
@@ -93,7 +99,24 @@ func (e *Evaluator) Activity(ctx context.Context, userID string) (Activity, erro
 		login := show(f, entry)
 		a.Failures = append(a.Failures, FailedLogin{login.Time, login.IP, login.Location, login.Device, login.Method})
 	}
+	for _, sign := range slices.Backward(devices.ExposureOf(f.attempt(), pages).Signs()) {
+		if a.ExposedAt = sign.Time; sign.Kind == layout.Unfinished {
+			a.Unfinished = slices.Insert(a.Unfinished, 0, show(f, sign.Entry))
+		}
+	}
 	return a, nil
+}
+
+// readActivity reads what the ledger has of a user. Without a ledger, that is nothing.
+func (f *facts) readActivity() (stored devices.Activity, pages layout.Pages, err error) {
+	for _, kind := range []layout.Kind{layout.Logins, layout.Devices, layout.Failures, layout.Exposure, layout.Tries} {
+		pages = append(pages, layout.Read(f.attempt().Key(kind)))
+	}
+	if err := f.apply(pages); err != nil {
+		return stored, nil, err
+	}
+	stored, err = devices.ActivityOf(&f.attempt().User, pages)
+	return stored, pages, f.failure(SourceLedger, err)
 }
 
 // Describe returns a request as [Evaluator.Activity] would list it, and records
@@ -118,15 +141,18 @@ func (e *Evaluator) Describe(ctx context.Context, req Request) (Login, error) {
 func describe(f *facts) layout.Login {
 	a, agent := f.attempt(), f.agents.Parse(f.req.UserAgent)
 	return layout.Login{
-		IP: a.IP, Device: a.Device, KnownDevice: f.view.devices.Knows(), SecondFactor: f.req.SecondFactor,
+		IP: a.IP, Device: a.Device, Origin: f.view.devices.Origin(), KnownDevice: f.view.devices.Knows(), SecondFactor: f.req.SecondFactor,
 		Browser: agent.Browser, System: agent.System, Application: f.req.Application, Method: a.MethodName,
 	}
 }
 
+func (f *facts) loginID(id layout.LoginID) LoginID { return LoginID(id.Text(&f.attempt().User)) }
+
 func show(f *facts, stored devices.Entry) Login {
 	login := Login{
+		ID: f.loginID(stored.LoginID()), Disowned: stored.Disowned,
 		Time: stored.Time, IP: stored.IP, Browser: stored.Browser, System: stored.System, Application: stored.Application,
-		Method: Method(stored.Method), SecondFactor: stored.SecondFactor, Device: DeviceID(stored.Device.ID()), KnownDevice: stored.KnownDevice,
+		Method: Method(stored.Method), SecondFactor: stored.SecondFactor, Device: DeviceID(stored.DeviceID().ID()), KnownDevice: stored.KnownDevice,
 	}
 	if place, err := f.locate(stored.IP); err == nil {
 		login.Location = *place

@@ -184,7 +184,7 @@ func (e *Evaluator) evaluate(ctx context.Context, req Request, p premise, reason
 	if err := ctx.Err(); errors.Is(err, context.Canceled) {
 		return Decision{}, err
 	}
-	e.reportDecision(f, d, false, start)
+	e.reportDecision(f, Event{Decision: d}, start)
 	return d, nil
 }
 

@@ -93,6 +93,8 @@ func (f *facts) Answer(leaf policy.Leaf, p premise) (truth, error) {
 		return isKnownDevice(f)
 	case *policy.TrustedDevice:
 		return isTrustedDevice(f, l)
+	case *policy.Exposed:
+		return isExposed(f, l)
 	case *policy.Stranger:
 		return isStranger(f, p)
 	case *policy.UnderAttack:

@@ -24,7 +24,7 @@ func TestEveryKindOfLeafHasAnAnswerAndEvidence(t *testing.T) {
 		User("ann"), Group("staff"), Attribute("title", "boss"), RiskAtLeast(1), RiskUnknown(),
 		Failures{AtLeast: 1, Within: time.Hour}, FailedUsers{AtLeast: 1, Within: time.Hour},
 		Attempts{AtLeast: 1, Within: time.Hour}, Attempts{AtLeast: 1, Within: time.Hour, PerAddress: true},
-		KnownDevice(), TrustedDevice(time.Hour), Stranger(), UnderAttack(),
+		KnownDevice(), TrustedDevice(time.Hour), Stranger(), UnderAttack(), Exposed(time.Hour),
 	} {
 		p.Rules = append(p.Rules, Rule{When: condition, Then: StepUp, ReportOnly: true})
 	}

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-
-	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 )
 
 // AuditLog returns an [Observer] that writes one record for each event, with
@@ -26,7 +24,7 @@ func AuditLog(logger *slog.Logger) Observer {
 }
 
 func auditAttrs(event Event) []slog.Attr {
-	attrs := appendRequestAttrs(make([]slog.Attr, 0, 12), &event.Request)
+	attrs := appendRequestAttrs(make([]slog.Attr, 0, 12), &event.Request, event.Device)
 	if event.Kind == EventDecision || event.Kind == EventLock || event.Kind == EventBlock {
 		attrs = appendDecisionAttrs(attrs, &event.Decision)
 	}
@@ -48,7 +46,7 @@ func auditAttrs(event Event) []slog.Attr {
 	}
 }
 
-func appendRequestAttrs(attrs []slog.Attr, req *Request) []slog.Attr {
+func appendRequestAttrs(attrs []slog.Attr, req *Request, device DeviceID) []slog.Attr {
 	appendText := func(key, value string) {
 		if value != "" {
 			attrs = append(attrs, slog.String(key, value))
@@ -59,10 +57,7 @@ func appendRequestAttrs(attrs []slog.Attr, req *Request) []slog.Attr {
 		appendText("ip", req.IP.String())
 	}
 	appendText("user_agent", req.UserAgent)
-	if req.Device != "" {
-		user := layout.UserOf(req.UserID)
-		appendText("device", user.Device(req.Device).ID())
-	}
+	appendText("device", string(device))
 	appendText("application", req.Application)
 	appendText("method", string(req.Method))
 	if req.CaptchaPassed {

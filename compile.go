@@ -28,11 +28,11 @@ type program struct {
 	source Policy    // for warnings
 	faults []Problem // a program with any must not run
 
-	decisions    [policy.HardStop + 1]Decision // for each action, but for the rule and the URL
-	conditions   []ConditionName
-	baselines    []*baseline
-	limits       counts.Limits
-	longestTrust time.Duration
+	decisions                     [policy.HardStop + 1]Decision // for each action, but for the rule and the URL
+	conditions                    []ConditionName
+	baselines                     []*baseline
+	limits                        counts.Limits
+	longestTrust, longestExposure time.Duration // that a rule looks back
 }
 
 // A compiler turns a [Policy] into a tree. It goes on after a fault, so that all are reported at once.
@@ -72,8 +72,11 @@ func compile(source Policy, scheme *naming.Scheme) *program {
 		if b := baselineOf(leaf); b != nil {
 			p.baselines = append(p.baselines, b)
 		}
-		if trust, ok := leaf.(*policy.TrustedDevice); ok {
-			p.longestTrust = max(p.longestTrust, trust.Within)
+		switch l := leaf.(type) {
+		case *policy.TrustedDevice:
+			p.longestTrust = max(p.longestTrust, l.Within)
+		case *policy.Exposed:
+			p.longestExposure = max(p.longestExposure, l.Within)
 		}
 	}
 	p.Assertions = c.compileAssertions()

@@ -21,14 +21,14 @@ func decide(f *facts, p premise, trace policy.Trace) Decision {
 	if !d.Allowed() && f.view.isRead {
 		// Whoever is locked out is told when she can next be asked for a CAPTCHA.
 		p.CaptchaPassed = !d.Captcha
-		d.RetryAfter = retryAfter(f, p)
+		d.RetryAfter = retryAfter(f, &f.program.Policy, p)
 	}
 	return d
 }
 
 // retryAfter returns how long it takes, if nothing more fails, until a login that
 // is turned away no longer is. It is zero if waiting does not help.
-func retryAfter(f *facts, p premise) time.Duration {
+func retryAfter(f *facts, rules *policy.Policy, p premise) time.Duration {
 	var waits []time.Duration
 	for _, count := range f.program.limits.Counters {
 		if reached, _ := f.hasReached(count, p.Counts); reached {
@@ -37,7 +37,7 @@ func retryAfter(f *facts, p premise) time.Duration {
 	}
 	slices.Sort(waits)
 	for _, wait := range waits {
-		if p.Counts.Later = wait; wait > 0 && wouldAllow(f, p) {
+		if p.Counts.Later = wait; wait > 0 && !rules.Decide(f, f.req.Time, p, nil).Action.TurnsAway() {
 			return wait
 		}
 	}

@@ -85,7 +85,7 @@ func TestListingAndRevoking(t *testing.T) {
 	notice, err := ev.Describe(ctx, first)
 	require.NoError(t, err)
 	assert.Equal(t, Login{
-		Time: first.Time, IP: first.IP, Location: fake.DefaultPlaces()[fake.Oslo+"/24"], Browser: "Firefox", System: "Linux",
+		ID: notice.ID, Time: first.Time, IP: first.IP, Location: fake.DefaultPlaces()[fake.Oslo+"/24"], Browser: "Firefox", System: "Linux",
 		Application: "shop", SecondFactor: true, Device: notice.Device,
 	}, notice)
 	mustRecord(t, ev, first, first, on("phone", login("ann", fake.Paris, -time.Hour)), laptop("ann", 0), laptop("bob", 0))
@@ -188,7 +188,7 @@ func TestALoginIsListedUnderAPolicyThatReadsNoLedger(t *testing.T) {
 	a, err := ev.Activity(ctx, "ann")
 	require.NoError(t, err)
 	require.Equal(t, []int{4, 2}, []int{len(a.Logins), len(a.Devices)})
-	assert.Equal(t, Login{Time: withAgent.Time, IP: withAgent.IP, Browser: "Firefox", System: "Linux"}, a.Logins[3])
+	assert.Equal(t, Login{ID: a.Logins[3].ID, Time: withAgent.Time, IP: withAgent.IP, Browser: "Firefox", System: "Linux"}, a.Logins[3])
 	assert.True(t, a.Logins[0].KnownDevice, "recording the second login twice does not make it the first")
 	assert.Equal(t, []time.Time{{}, phone.Time}, []time.Time{a.Devices[0].SecondFactorAt, a.Devices[1].SecondFactorAt})
 

@@ -89,6 +89,8 @@ func evidence(f *facts, leaf policy.Leaf, p premise, result truth) string {
 		return deviceEvidence(f, result)
 	case *policy.TrustedDevice:
 		return trustEvidence(f)
+	case *policy.Exposed:
+		return exposureEvidence(f, l)
 	case *policy.Stranger:
 		return strangerEvidence(f, result)
 	case *policy.UnderAttack:

@@ -13,6 +13,7 @@ import (
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/attack"
 	"github.com/adaptauth/adaptauth/internal/country"
+	"github.com/adaptauth/adaptauth/internal/history"
 	"github.com/adaptauth/adaptauth/internal/lockout/counts"
 	"github.com/adaptauth/adaptauth/internal/memory"
 	"github.com/adaptauth/adaptauth/internal/naming"
@@ -189,7 +190,7 @@ func (f *facts) history() ([]Access, error) {
 func (f *facts) readEverySpelling() ([]Access, error) {
 	if f.memoryStore != nil && f.user.Normal == f.user.ID {
 		f.entries = f.memoryStore.RecentAt(f.req.Time, f.user.ID, f.entries)
-		return f.entries, cleanEntries(f.entries)
+		return cleanEntries(f.entries)
 	}
 	var all []Access
 	for _, id := range storedIDs(f.user) {
@@ -208,19 +209,19 @@ func (f *facts) readHistory(userID string) ([]Access, error) {
 	if err != nil {
 		return nil, err
 	}
-	return entries, cleanEntries(entries)
+	return cleanEntries(entries)
 }
 
 // cleanEntries allows for databases that hand IPv4 back mapped, and for
-// stores that hold addresses in NAT64 or another wrapped form.
-func cleanEntries(entries []Access) error {
+// stores that hold addresses in NAT64 or another wrapped form. It leaves out what has been disowned.
+func cleanEntries(entries []Access) ([]Access, error) {
 	for i := range entries {
 		entries[i].IP = address.Client(entries[i].IP)
 		if !entries[i].IP.IsValid() {
-			return errors.New("an entry has no address")
+			return nil, errors.New("an entry has no address")
 		}
 	}
-	return nil
+	return history.Visible(entries), nil
 }
 
 // nowhere is the place of an address that is not looked up. It is never modified.

@@ -33,6 +33,9 @@ type Access struct {
 // [HistoryLimits.Apply] does this for a store that keeps plain lists, and
 // adaptauthtest.TestHistoryStore checks a store against this contract.
 //
+// [Evaluator.Disown] records an address in 100::/64, which hides other entries from the
+// Evaluator. So show users the addresses of [Evaluator.Activity], and not those of Recent.
+//
 // User IDs arrive normalised, as 1 to 1024 bytes of any UTF-8, and are compared
 // byte for byte. Times are kept to the microsecond or better. The methods are
 // safe for concurrent use, and fail soon after ctx ends.

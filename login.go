@@ -1,10 +1,12 @@
 package adaptauth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
 	"github.com/adaptauth/adaptauth/internal/lockout/counts"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
@@ -39,7 +41,7 @@ func (e *Evaluator) Begin(ctx context.Context, req Request) (Decision, error) {
 		return Decision{}, err
 	}
 	t.reservation = "" // it stays until the caller's next call
-	e.reportDecision(f, d, true, began)
+	e.reportDecision(f, Event{Decision: d, Attempt: true, Outcome: refusalOf(&d)}, began)
 	return d, nil
 }
 
@@ -113,6 +115,9 @@ func (e *Evaluator) RecordAccess(ctx context.Context, req Request) error {
 	if f.program.Needs&policy.NeedLedger != 0 || f.req.Device != "" || f.req.UserAgent != "" {
 		t.readForLogin()
 	}
-	_, err = t.logIn(describe(f), f.req.SecondFactor, f.req.Device)
+	t.login = cmp.Or(f.continuedLogin(), layout.LoginIDFrom(f.req.Time, f.req.IP))
+	login := describe(f)
+	login.ID = t.login
+	_, err = t.logIn(login, keeping{token: f.req.Device, trust: f.req.SecondFactor})
 	return err
 }

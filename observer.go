@@ -1,6 +1,7 @@
 package adaptauth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -35,10 +36,30 @@ func Observers(observers ...Observer) Observer {
 // An Event is one thing that an [Evaluator] did.
 type Event struct {
 	Kind     EventKind
-	Request  Request  // normalised, with its time filled in
-	Decision Decision // set for EventDecision, and for EventLock and EventBlock to the refusal that starts
-	Attempt  bool     // the decision is that of Try or Begin
+	Request  Request // normalised, with its time filled in
+	Attempt  bool    // the decision is that of Try, Start or Begin
 	Duration time.Duration
+
+	// Decision is set for EventDecision, for the other events of a call to Try or
+	// Finish, and for EventLock and EventBlock to the refusal that starts.
+	Decision Decision
+
+	// Outcome is set on the one event with which a step ends, unless it ends in an error.
+	Outcome StepOutcome
+
+	// Login is the login that a step belongs to, or the one that is disowned.
+	Login LoginID
+
+	// Device is the request's device, or after a login the one that the client now
+	// has, or the one that is revoked. It is empty if there is none.
+	Device DeviceID
+
+	// Challenge is set on a login's second factor, to the rule that asked for it.
+	Challenge string
+
+	// These are set for a [Change].
+	By      string
+	Removed Removed
 
 	// Failures holds every source that failed, even where only a report-only
 	// rule read it. For the other kinds, a failure means that nothing is known
@@ -57,6 +78,11 @@ const (
 	EventFailure  EventKind = "failure"  // a wrong answer, in Try or RecordFailure
 	EventUnlock   EventKind = "unlock"   // Unlock, or UnlockAddress with no user ID
 	EventRevoke   EventKind = "revoke"   // RevokeDevice or RevokeDevices
+	EventDisown   EventKind = "disown"   // Disown
+	EventReset    EventKind = "reset"    // Reset
+
+	EventUnfinished EventKind = "unfinished" // a right first factor, which a second must follow
+	EventConfirm    EventKind = "confirm"    // a right answer in a step with Confirm
 )
 
 // These come once, on one replica, however many attempts are under way. While the
@@ -68,14 +94,36 @@ const (
 	EventAttackEnd   EventKind = "attack_end"   // told at the first login or failure after it
 )
 
-func (e *Evaluator) reportDecision(f *facts, d Decision, isAttempt bool, start time.Time) {
+// reportDecision fills in the rest of an event that has its decision.
+func (e *Evaluator) reportDecision(f *facts, event Event, start time.Time) {
 	if e.observer != nil {
-		e.observer(f.ctx, Event{
-			Kind: EventDecision, Request: f.req, Decision: d, Attempt: isAttempt,
-			Failures: f.failures, Duration: time.Since(start),
-		})
+		event.Kind, event.Request, event.Failures, event.Duration = EventDecision, f.req, f.failures, time.Since(start)
+		event.Device = f.deviceID()
+		e.observer(f.ctx, event)
 		e.reportAttack(f)
 	}
+}
+
+// deviceID returns the ID of the request's device, as far as the ledger has been read.
+func (f *facts) deviceID() DeviceID {
+	if f.req.Device == "" {
+		return ""
+	}
+	return DeviceID(cmp.Or(f.view.devices.Origin(), f.attempt().Device).ID())
+}
+
+// event starts an event of the step's. It is empty if nobody is listening.
+func (t *turn) event(kind EventKind, outcome StepOutcome) Event {
+	if t.e.observer == nil {
+		return Event{}
+	}
+	f := t.f
+	first, _ := f.exposure().Unfinished(t.login)
+	event := Event{Kind: kind, Outcome: outcome, Decision: t.result.Decision, Login: f.loginID(t.login), Device: f.deviceID()}
+	if f.req.SecondFactor {
+		event.Challenge = first.Rule
+	}
+	return event
 }
 
 // startTimer reads the clock only if somebody is listening.
@@ -86,12 +134,12 @@ func (e *Evaluator) startTimer() time.Time {
 	return time.Now()
 }
 
-// reportChange tells of a call that wrote to the stores, or failed to.
-func (e *Evaluator) reportChange(f *facts, kind EventKind, start time.Time, err error) {
+// reportChange fills in the rest of an event for a call that wrote to the stores, or failed to.
+func (e *Evaluator) reportChange(f *facts, event Event, start time.Time, err error) {
 	if e.observer == nil {
 		return
 	}
-	event := Event{Kind: kind, Request: f.req, Duration: time.Since(start)}
+	event.Request, event.Duration = f.req, time.Since(start)
 	if failure, ok := errors.AsType[*SourceError](err); ok {
 		event.Failures = []*SourceError{failure}
 	}
@@ -119,7 +167,7 @@ func (e *Evaluator) reportBlock(f *facts, filled []*policy.Count) {
 			if count.Of == policy.FailedUsers && r.BlocksBy(count) && r.RunsAt(f.req.Time) && r.CanFireFor(string(f.req.Method)) {
 				refusal := f.program.decision(r.Then)
 				refusal.RetryAfter = f.tally.ReachedFor(count, counts.Strangers, policy.Supposition{})
-				e.observer(f.ctx, Event{Kind: EventBlock, Request: f.req, Decision: refusal})
+				e.observer(f.ctx, Event{Kind: EventBlock, Request: f.req, Device: f.deviceID(), Decision: refusal})
 				return
 			}
 		}

@@ -3,20 +3,16 @@ package adaptauth
 import (
 	"cmp"
 	"slices"
-	"time"
 
-	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/lockout/counts"
 	"github.com/adaptauth/adaptauth/internal/lockout/devices"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 	"github.com/adaptauth/adaptauth/internal/policy"
-	"github.com/adaptauth/adaptauth/internal/risk"
-	"github.com/adaptauth/adaptauth/internal/token"
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// This file is the second half of a step. An attempt ends in one of four ways: it is
-// released, it fails, it confirms, or it logs in. Each is one write, which frees the reservation.
+// This file is the second half of a step. An attempt ends in one of five ways: it is released, it
+// fails, it leaves a login unfinished, it confirms, or it logs in. Each is one write, which frees the reservation.
 
 // write makes the trip that ends the attempt. A remembered refusal must not outlive it.
 func (t *turn) write(ops []ledger.Op, access *Access, skip error) ledger.JointErrors {
@@ -53,7 +49,7 @@ func (t *turn) release() error {
 func (t *turn) fail() (locked bool, err error) {
 	f, began := t.f, t.e.startTimer()
 	if f.ledger == nil {
-		t.e.reportChange(f, EventFailure, began, nil)
+		t.e.reportChange(f, t.event(EventFailure, StepWrong), began, nil)
 		return false, nil
 	}
 	skip := f.floodOnly()
@@ -81,9 +77,9 @@ func (t *turn) fail() (locked bool, err error) {
 	locked = slices.ContainsFunc(filled, func(c *policy.Count) bool { return c.Of == policy.Failures }) && t.isLockedByOne()
 
 	if t.e.observer != nil {
-		t.e.reportChange(f, EventFailure, began, err)
+		t.e.reportChange(f, t.event(EventFailure, StepWrong), began, err)
 		if locked {
-			t.e.observer(f.ctx, Event{Kind: EventLock, Request: f.req, Decision: decide(f, t.asPerson(), nil)})
+			t.e.observer(f.ctx, Event{Kind: EventLock, Request: f.req, Device: f.deviceID(), Decision: decide(f, t.asPerson(), nil)})
 		}
 		t.e.reportBlock(f, filled)
 	}
@@ -104,14 +100,43 @@ func (t *turn) isLockedByOne() bool {
 	return !wouldAllow(t.f, now) && wouldAllow(t.f, before)
 }
 
-// confirm forgives the user's own mistakes, and records no login.
-func (t *turn) confirm() error {
-	if t.reservation == "" {
+// leaveUnfinished records a right first factor. If no second one follows, that is the best sign
+// that the password is stolen. The record rides on the write that frees the reservation. It gets
+// a round trip of its own only if a rule reads it.
+func (t *turn) leaveUnfinished() (err error) {
+	f, began := t.f, t.e.startTimer()
+	if t.login == (layout.LoginID{}) {
 		return nil
 	}
-	skip := t.readOnce()
-	ops, _ := t.f.tally.AppendForgiving(t.f.writes[:0], t.success())
-	return t.write(ops, nil, skip).Ledger
+	if f.ledger != nil && (t.reservation != "" || f.shield == nil || f.program.Needs&policy.NeedExposure != 0) {
+		skip := t.readOnce()
+		_, isStored := f.exposure().Unfinished(t.login)
+		if _, isFinished := devices.FindLogin(f.attempt(), f.tally.Pages, t.login); isStored || isFinished {
+			t.reservation = "" // the ticket has been finished before
+			return nil
+		}
+		login := describe(f)
+		login.ID, login.Rule = t.login, t.result.Decision.Rule
+		ops := append(f.writes[:0], devices.Mark(f.attempt(), layout.Unfinished, &login, f.signsKeptFor()))
+		if t.reservation != "" {
+			ops = append(ops, f.tally.Free(t.reservation))
+		}
+		err = t.write(ops, nil, skip).Ledger
+	}
+	t.e.reportChange(f, t.event(EventUnfinished, StepNeedsSecondFactor), began, err)
+	return err
+}
+
+// confirm forgives the user's own mistakes, and records no login.
+func (t *turn) confirm() (err error) {
+	began := t.e.startTimer()
+	if t.reservation != "" {
+		skip := t.readOnce()
+		ops, _ := t.f.tally.AppendForgiving(t.f.writes[:0], t.success())
+		err = t.write(ops, nil, skip).Ledger
+	}
+	t.e.reportChange(t.f, t.event(EventConfirm, StepPassed), began, err)
+	return err
 }
 
 // success finds the reservation that a right answer frees. A caller who did not keep its
@@ -129,100 +154,4 @@ func (t *turn) success() counts.Success {
 		s.Reservation = f.tally.AnyFromHere()
 	}
 	return s
-}
-
-// readForLogin asks the ledger again if it failed when the attempt was admitted.
-func (t *turn) readForLogin() {
-	if f := t.f; !f.view.isRead || f.view.err != nil {
-		f.read(trip{}) // logIn reports an error
-	}
-}
-
-// logInWithToken is logIn for a step, which chooses the token that the client keeps.
-// Somebody else may hold the token that came, so whatever is gained now goes to a new one.
-// If the ledger fails, the client keeps its token, and the login names no device.
-func (t *turn) logInWithToken(answer *Answer) error {
-	f, kept := t.f, t.f.req.Device
-	t.readForLogin()
-	login := describe(f)
-	trust := f.req.SecondFactor && answer.Remember && !answer.NoToken
-	if !login.KnownDevice || trust {
-		if kept = t.newToken; answer.NoToken {
-			kept = ""
-		} else if kept == "" {
-			kept = token.New(t.userID)
-		}
-		login.Device = f.attempt().User.Device(kept)
-	}
-	hasDevice, err := true, error(nil)
-	if earlier, ok := devices.FindLogin(f.attempt(), f.tally.Pages); ok && earlier.Device == login.Device && !f.tally.Holds(t.reservation) {
-		login, t.reservation = earlier, "" // the ticket has been finished before
-	} else {
-		hasDevice, err = t.logIn(login, trust, kept)
-	}
-
-	t.result.Login = show(f, devices.Entry{Login: login, Time: f.attempt().Time})
-	if answer.NoToken && !f.attempt().HasToken() {
-		t.result.Login.KnownDevice = f.view.devices.Resembles(login.Browser, login.System)
-	}
-	if hasDevice && kept != "" {
-		t.result.Token = token.Keep(t.userID, t.result.Token, kept)
-	} else {
-		t.result.Login.Device = ""
-	}
-	return err
-}
-
-// logIn records a whole login in both stores, once the ledger has been read, and forgives the
-// user's own mistakes. It is given the token that the client keeps, and reports whether the ledger took the login.
-func (t *turn) logIn(login layout.Login, trust bool, kept string) (inLedger bool, err error) {
-	f, began := t.f, t.e.startTimer()
-	access := inItsPlace(f, Access{IP: f.req.IP, Time: f.req.Time.Truncate(time.Microsecond).UTC()})
-	if f.ledger == nil || !f.view.isRead {
-		err = recordInHistory(f, access)
-	} else {
-		var errs ledger.JointErrors
-		ops := t.appendLogin(f.writes[:0], login, trust) // first, since it reads the history as it was
-		if f.isJoint() && f.view.err == nil && len(unservedBaselines(f)) == 0 {
-			errs = t.write(ops, new(access), nil)
-		} else {
-			errs.History = recordInHistory(f, access)
-			errs.Ledger = cmp.Or(t.write(ops, nil, f.view.err).Ledger, f.view.err)
-		}
-		inLedger, err = errs.Ledger == nil, cmp.Or(errs.History, errs.Ledger)
-	}
-	f.req.Device = kept
-	t.e.reportChange(f, EventAccess, began, err)
-	return inLedger, err
-}
-
-// appendLogin appends a login's operations. If the ledger could not be read, they only forgive.
-func (t *turn) appendLogin(ops []ledger.Op, login layout.Login, trust bool) []ledger.Op {
-	f, a := t.f, t.f.attempt()
-	if t.reservation == "" && f.view.devices.IsFirstUse() {
-		login.KnownDevice = false
-	}
-	if f.view.err == nil {
-		ops = append(ops, devices.ListLogin(a, &login, f.retention))
-		if login.Device != (layout.Device{}) {
-			ops = f.view.devices.AppendDevice(ops, login, trust, max(f.retention, f.program.longestTrust))
-		}
-		ops = risk.AppendHabits(ops, a, f.agents.Parse(f.req.UserAgent), f.retention)
-		ops = f.tally.AppendClearing(ops)
-	}
-	ops, hasRecovered := f.tally.AppendForgiving(ops, t.success())
-	f.noteLogin(hasRecovered)
-	return ops
-}
-
-// inItsPlace renews the entry that an IPv6 subscriber already has. Devices take
-// new addresses daily, which would otherwise push every other place out of the history.
-func inItsPlace(f *facts, access Access) Access {
-	if access.IP.Is6() {
-		past, _ := f.history() // if it cannot be read, recording will say what is wrong
-		if at := slices.IndexFunc(past, func(a Access) bool { return address.SameSubscriber(a.IP, access.IP) }); at >= 0 {
-			access.IP = past[at].IP
-		}
-	}
-	return access
 }

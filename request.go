@@ -96,6 +96,8 @@ const (
 	FieldMethod      RequestField = "method"
 	FieldGuess       RequestField = "guess"
 	FieldFacts       RequestField = "facts"
+	FieldLogin       RequestField = "login ID"
+	FieldChange      RequestField = "change"
 	FieldTicket      RequestField = "ticket"
 )
 

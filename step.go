@@ -40,6 +40,10 @@ type Step struct {
 	// It has a Method and no Check. It counts toward [Attempts], and is never a failure.
 	Send bool
 
+	// SharedComputer is the user's "this is not my computer", as in a hotel or a library. The login
+	// is listed, and nothing is learned from it: not its device, its address or its habits.
+	SharedComputer bool
+
 	// NoToken says that the client cannot be given a token in this reply.
 	NoToken bool
 }
@@ -108,7 +112,7 @@ func (e *Evaluator) Try(ctx context.Context, req Request, step Step) (Result, er
 	if err := t.start(ctx, &step); err != nil || t.result.Outcome != StepCheck {
 		return t.result, err
 	}
-	answer := Answer{NeedsSecondFactor: step.NeedsSecondFactor, Remember: step.Remember, NoToken: step.NoToken}
+	answer := Answer{NeedsSecondFactor: step.NeedsSecondFactor, Remember: step.Remember, SharedComputer: step.SharedComputer, NoToken: step.NoToken}
 	answer.Right, answer.Err = step.Check(ctx)
 	err = t.finish(ctx, &answer)
 	return t.result, err
@@ -143,8 +147,8 @@ type Answer struct {
 	Err error
 
 	// These are as in a [Step].
-	NeedsSecondFactor func(ctx context.Context, d Decision) (bool, error)
-	Remember, NoToken bool
+	NeedsSecondFactor                 func(ctx context.Context, d Decision) (bool, error)
+	Remember, SharedComputer, NoToken bool
 }
 
 // Finish is the second half of [Evaluator.Try]: it records what came of the check.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/lockout/counts"
+	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/token"
 )
 
@@ -32,6 +33,7 @@ type voucher struct {
 	Confirm     bool
 	Reservation []byte
 	Number      uint64
+	Login       []byte
 	Sent        string // all the tokens that the client sent
 	NewToken    string // made now, so that finishing twice gives the same
 }
@@ -40,7 +42,7 @@ type voucher struct {
 func (t *turn) handOver() Ticket {
 	v := voucher{
 		Version: ticketVersion, Expires: t.e.now().Add(time.Duration(counts.HoldByName)), Request: t.f.req, IsLive: t.f.isLive,
-		Decision: t.result.Decision, Confirm: t.isConfirm, Reservation: []byte(t.reservation), Number: t.number,
+		Decision: t.result.Decision, Confirm: t.isConfirm, Reservation: []byte(t.reservation), Number: t.number, Login: t.login[:],
 		Sent: t.result.Token, NewToken: token.New(t.userID),
 	}
 	v.Request.UserID, v.Request.Time, t.reservation = t.userID, v.Request.Time.UTC(), ""
@@ -77,9 +79,10 @@ func (e *Evaluator) takeOver(ctx context.Context, ticket Ticket) (turn, error) {
 	if err != nil {
 		return turn{}, err
 	}
-	t.f.isLive, t.f.parts = v.IsLive, t.f.partsForRules().and(partsForOutcome).and(parts{allDevices: true, logins: true})
+	t.f.isLive, t.f.parts = v.IsLive, t.f.partsForRules().and(partsForOutcome).and(parts{needs: policy.NeedExposure, allDevices: true, logins: true})
 	t.result = Result{Decision: v.Decision, Token: v.Sent}
 	t.reservation, t.number, t.isResumed = counts.Reservation(v.Reservation), v.Number, true
 	t.userID, t.newToken, t.isConfirm = v.Request.UserID, v.NewToken, v.Confirm
+	copy(t.login[:], v.Login)
 	return t, nil
 }

@@ -61,7 +61,8 @@ func (f *facts) send(ops []ledger.Op, access *Access) (errs ledger.JointErrors) 
 	case f.isJoint() && f.parts.history && !f.historyFact.fetched:
 		var entries []Access
 		entries, errs = f.joint.RecentAndApply(f.ctx, f.user.ID, now, ops)
-		f.historyFact = fact[[]Access]{entries, f.failure(SourceHistory, cmp.Or(errs.History, cleanEntries(entries))), true}
+		entries, err := cleanEntries(entries)
+		f.historyFact = fact[[]Access]{entries, f.failure(SourceHistory, cmp.Or(errs.History, err)), true}
 	default:
 		errs.Ledger = f.ledger.Apply(f.ctx, now, ops)
 	}

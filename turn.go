@@ -1,6 +1,7 @@
 package adaptauth
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -10,6 +11,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/adaptauth/adaptauth/internal/lockout/counts"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 	"github.com/adaptauth/adaptauth/internal/token"
 )
 
@@ -23,6 +25,7 @@ type turn struct {
 	result  Result
 
 	reservation counts.Reservation // empty if none is held
+	login       layout.LoginID     // zero for a step that is no part of a login
 	number      uint64             // tells the turn's failure from others
 
 	// These are for Try and its halves.
@@ -111,19 +114,34 @@ func (t *turn) start(ctx context.Context, step *Step) (err error) {
 		return ctx.Err()
 	}
 	t.result.Decision, t.f.ctx = d, ctx
-	t.e.reportDecision(t.f, d, true, began)
+	if !step.Send && !step.Confirm && t.f.req.UserID != "" {
+		t.login = cmp.Or(t.f.continuedLogin(), layout.NewLoginID(t.f.req.Time, uint32(t.number)))
+	}
 	switch {
 	case err != nil:
-	case d.NeedsCaptcha():
-		t.result.Outcome = StepNeedsCaptcha
 	case !d.Allowed():
-		t.result.Outcome = StepRefused
+		t.result.Outcome = refusalOf(&d)
 	case step.Send:
 		t.result.Outcome = StepPassed
-	default:
+	}
+	event := t.event(EventDecision, t.result.Outcome)
+	event.Attempt = true
+	t.e.reportDecision(t.f, event, began)
+	if err == nil && t.result.Outcome == "" {
 		t.result.Outcome = StepCheck
 	}
 	return err
+}
+
+// refusalOf returns the outcome of a step that a decision ends, or nothing if it allows the step.
+func refusalOf(d *Decision) StepOutcome {
+	switch {
+	case d.NeedsCaptcha():
+		return StepNeedsCaptcha
+	case !d.Allowed():
+		return StepRefused
+	}
+	return ""
 }
 
 // finish records what came of the check. The user has then given all that was asked,
@@ -134,6 +152,8 @@ func (t *turn) finish(ctx context.Context, answer *Answer) error {
 	switch {
 	case outcome == StepWrong:
 		t.result.Locked, t.result.Unrecorded = t.fail()
+	case outcome == StepNeedsSecondFactor && !t.isConfirm:
+		t.result.Unrecorded = t.leaveUnfinished()
 	case outcome == StepPassed && t.isConfirm:
 		t.result.Unrecorded = t.confirm()
 	case outcome == StepPassed:

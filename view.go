@@ -35,11 +35,12 @@ type parts struct {
 	needs      policy.Need
 	allDevices bool // the devices are read even without a token, since the client may be given one
 	logins     bool
+	unfinished bool // the logins that a second factor could finish
 	history    bool // it comes along, if the store can do that
 }
 
 // partsForOutcome is what it takes to record a failure or a login.
-var partsForOutcome = parts{needs: policy.NeedFailures | policy.NeedFailedUsers | policy.NeedDevices, history: true}
+var partsForOutcome = parts{needs: policy.NeedFailures | policy.NeedFailedUsers | policy.NeedDevices, unfinished: true, history: true}
 
 func (f *facts) partsForRules() parts {
 	if f.program.Needs&(policy.NeedTries|policy.NeedTriesFrom) == 0 {
@@ -49,7 +50,7 @@ func (f *facts) partsForRules() parts {
 }
 
 func (p parts) and(q parts) parts {
-	return parts{p.needs | q.needs, p.allDevices || q.allDevices, p.logins || q.logins, p.history || q.history}
+	return parts{p.needs | q.needs, p.allDevices || q.allDevices, p.logins || q.logins, p.unfinished || q.unfinished, p.history || q.history}
 }
 
 func (p parts) has(needs policy.Need) bool { return p.needs&needs != 0 }
@@ -83,6 +84,7 @@ func (f *facts) plan() layout.Pages {
 	read(a.Key(layout.Devices), f.parts.allDevices || f.parts.has(policy.NeedDevices) && wantsDevices)
 	read(a.Key(layout.Habits), f.parts.has(policy.NeedHabits))
 	read(a.Key(layout.Logins), f.parts.logins)
+	read(a.Key(layout.Exposure), f.parts.has(policy.NeedExposure) || f.parts.unfinished && f.req.SecondFactor)
 	read(a.Key(layout.Tries), f.parts.has(policy.NeedTries))
 	read(a.Key(layout.TriesFrom), f.parts.has(policy.NeedTriesFrom))
 	for _, network := range f.tally.Networks() {

@@ -164,8 +164,12 @@ func (c Case) explain(ctx context.Context, cfg adaptauth.Config) (x adaptauth.Ex
 	if err := c.takeDown(&cfg); err != nil {
 		return x, err
 	}
-	if c.UnderAttack && cfg.Ledger == nil {
-		cfg.Ledger, _ = adaptauth.NewMemoryLedger(0) // the default size is never refused
+	// Parts of the past are played on other replicas, which share the stores. The defaults are never refused.
+	if cfg.History == nil {
+		cfg.History, _ = adaptauth.NewMemoryStore(adaptauth.HistoryLimits{})
+	}
+	if cfg.Ledger == nil {
+		cfg.Ledger, _ = adaptauth.NewMemoryLedger(0)
 	}
 	ev, err := adaptauth.New(cfg)
 	if err != nil {

@@ -12,7 +12,7 @@ import (
 	"github.com/adaptauth/adaptauth"
 )
 
-// A Login is an earlier login, which succeeded unless Failed or Sent is set. It is
+// A Login is an earlier login, which succeeded unless Failed, Sent or Unfinished is set. It is
 // recorded, and counts as an attempt, whatever the policy would have said of it.
 type Login struct {
 	From Address
@@ -24,6 +24,12 @@ type Login struct {
 
 	Failed int // how many times the password or the code was wrong
 	Sent   int // how many texts or mails were sent, with nothing checked
+
+	// Unfinished says that its first factor was right, and that it never gave the second.
+	Unfinished bool
+
+	// Disowned says that the user disowned it at once.
+	Disowned bool
 
 	// OtherUsers, if not zero, says that this is not the case's user, but each of so many others.
 	OtherUsers int
@@ -44,7 +50,7 @@ func (c Case) playPast(ctx context.Context, ev *adaptauth.Evaluator, cfg adaptau
 	}
 	var past []happening
 	for _, l := range c.Earlier {
-		past = append(past, happening{l.Ago, func() error { return c.record(ctx, ev, cfg.Policy, l, req) }})
+		past = append(past, happening{l.Ago, func() error { return c.record(ctx, ev, cfg, l, req) }})
 	}
 	if c.UnderAttack && !slices.Contains(c.Down, adaptauth.SourceLedger) {
 		past = append(past, happening{attackAgo, func() error { return attack(ctx, cfg.Ledger, req.Time.Add(-attackAgo)) }})
@@ -59,10 +65,13 @@ func (c Case) playPast(ctx context.Context, ev *adaptauth.Evaluator, cfg adaptau
 }
 
 func (c Case) record(
-	ctx context.Context, ev *adaptauth.Evaluator, policy adaptauth.Policy, l Login, later adaptauth.Request,
+	ctx context.Context, ev *adaptauth.Evaluator, cfg adaptauth.Config, l Login, later adaptauth.Request,
 ) (err error) {
 	if l.Failed > 0 && l.Sent > 0 {
 		return errors.New("an earlier login can have Failed or Sent, and not both")
+	}
+	if (l.Unfinished || l.Disowned) && (l.Failed > 0 || l.Sent > 0 || l.OtherUsers > 0) || l.Unfinished && (l.Disowned || l.SecondFactor) {
+		return errors.New("an earlier login that is Unfinished or Disowned can have nothing else that says how it ended")
 	}
 	req := adaptauth.Request{
 		UserID: later.UserID, Time: later.Time.Add(-l.Ago),
@@ -72,6 +81,12 @@ func (c Case) record(
 	if err != nil {
 		return err
 	}
+	if l.Unfinished || l.Disowned {
+		if err := expose(ctx, cfg, l, req); err != nil && c.isUnplanned(err) {
+			return err
+		}
+		return nil
+	}
 	var each []adaptauth.Request
 	for other := range max(l.OtherUsers, 1) {
 		if l.OtherUsers > 0 {
@@ -79,7 +94,7 @@ func (c Case) record(
 		}
 		each = append(each, slices.Repeat([]adaptauth.Request{req}, max(l.Failed, l.Sent, 1))...)
 	}
-	if err := countAttempts(ctx, ev, policy, each); err != nil || l.Sent > 0 {
+	if err := countAttempts(ctx, ev, cfg.Policy, each); err != nil || l.Sent > 0 {
 		return err
 	}
 	record := ev.RecordAccess
@@ -92,6 +107,26 @@ func (c Case) record(
 		}
 	}
 	return nil
+}
+
+// expose plays a login that is left unfinished or is disowned, on a replica that allows it and whose clock is at its time.
+func expose(ctx context.Context, cfg adaptauth.Config, l Login, req adaptauth.Request) error {
+	cfg.Observer, cfg.Now = nil, func() time.Time { return req.Time }
+	cfg.Policy = adaptauth.Policy{Workflow: adaptauth.WorkflowUsernamePassword, Rules: []adaptauth.Rule{
+		{When: adaptauth.Exposed(400 * 24 * time.Hour), Then: adaptauth.StepUp},
+	}}
+	replica, err := adaptauth.New(cfg)
+	if err != nil {
+		return err
+	}
+	result, err := replica.Try(ctx, req, adaptauth.Step{
+		Check:             func(context.Context) (bool, error) { return true, nil },
+		NeedsSecondFactor: func(context.Context, adaptauth.Decision) (bool, error) { return l.Unfinished, nil },
+	})
+	if err == nil && l.Disowned {
+		_, err = replica.Disown(ctx, req.UserID, result.Login.ID)
+	}
+	return err
 }
 
 // countAttempts makes them while the rules only report, since one that is turned away does not count.

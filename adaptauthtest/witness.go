@@ -121,6 +121,13 @@ func (s *story) isSpreadOut(reached *policy.Count) bool {
 // addCounts adds what each count that is reached still lacks, as lately as the counts that are not allow.
 func (s *story) addCounts() {
 	s.UnderAttack = len(leaves[*policy.UnderAttack](s, true)) > 0
+	if exposures := leaves[*policy.Exposed](s, true); len(exposures) > 0 {
+		thief := Login{From: farAway, Unfinished: true}
+		for _, lapsed := range leaves[*policy.Exposed](s, false) {
+			thief.Ago = max(thief.Ago, lapsed.Within)
+		}
+		s.Earlier = append(s.Earlier, thief)
+	}
 	reached, made := leaves[*policy.Count](s, true), map[policy.Subject]int{}
 	slices.SortStableFunc(reached, func(a, b *policy.Count) int { return cmp.Compare(a.Within, b.Within) })
 	for _, count := range reached {

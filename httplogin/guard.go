@@ -149,8 +149,8 @@ func (g *Guard) Password(
 // It does not know whether the password was right. So take userID from a session
 // that you started on ErrSecondFactor, and never from the form.
 //
-// If remember is set, the device is trusted from now on, under a new token and
-// so a new [adaptauth.DeviceID]. If not, its trust stays as it was.
+// If remember is set, the device is trusted from now on, under a new token.
+// If not, its trust stays as it was.
 func (g *Guard) SecondFactor(
 	w http.ResponseWriter, r *http.Request, userID string, remember bool, check func() (bool, error),
 ) (adaptauth.Login, error) {

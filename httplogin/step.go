@@ -28,6 +28,9 @@ type Step struct {
 	// SecondFactor says that passing Check is a second factor, and Remember that the device is then trusted.
 	SecondFactor, Remember bool
 
+	// SharedComputer is the user's "this is not my computer". Nothing is learned from the login.
+	SharedComputer bool
+
 	// Confirm is for a user who is logged in, as before a payout. It records no login.
 	Confirm bool
 
@@ -58,8 +61,9 @@ func (g *Guard) Try(w http.ResponseWriter, r *http.Request, step Step) (adaptaut
 	noToken := g.cfg.Header == "" && req.Device == "" && g.withholdsCookie(r)
 	result, err := g.cfg.Evaluator.Try(r.Context(), req, adaptauth.Step{
 		Check: step.Check, Password: step.Password, Remember: step.Remember, Confirm: step.Confirm, Send: step.Send,
-		NoToken: noToken,
-		Captcha: func(ctx context.Context) (bool, error) { return g.verify(ctx, r, step.Captcha, req.IP) },
+		SharedComputer: step.SharedComputer,
+		NoToken:        noToken,
+		Captcha:        func(ctx context.Context) (bool, error) { return g.verify(ctx, r, step.Captcha, req.IP) },
 		NeedsSecondFactor: func(ctx context.Context, d adaptauth.Decision) (bool, error) {
 			return g.cfg.NeedsSecondFactor(ctx, step.UserID, d)
 		},
@@ -140,7 +144,7 @@ func (g *Guard) log(ctx context.Context, result *adaptauth.Result) {
 	}
 	switch {
 	case result.Unrecorded == nil:
-	case result.Outcome == adaptauth.StepPassed:
+	case result.Outcome != adaptauth.StepWrong:
 		g.cfg.Logger.ErrorContext(ctx, "httplogin: a login was not recorded", "error", result.Unrecorded)
 	default:
 		g.logOften(ctx, slog.LevelError, "a failure was counted in this process alone", result.Unrecorded)

@@ -102,6 +102,10 @@ func conditionKeys() []conditionKey {
 			`{"$ref": "#/$defs/trusted_device"}`,
 		},
 		{
+			"exposed", (*decoder).exposed, "There has been a sign, that recently, that somebody else has the user's password or cookies.",
+			`{"$ref": "#/$defs/trusted_device"}`,
+		},
+		{
 			"login_risk_at_least", (*decoder).loginRisk, "The login is more unusual than this percentage of honest ones.",
 			`{"type": "number", "minimum": 0, "maximum": 100}`,
 		},

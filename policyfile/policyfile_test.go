@@ -246,7 +246,7 @@ func TestSchemaAgreesWithTheParser(t *testing.T) {
 	for object, keys := range map[*jsonschema.Schema][]string{
 		schema: policyKeys, rule: ruleKeys, condition: conditionNames(), condition.Properties["travel"].Ref: travelKeys,
 		condition.Properties["time"].Ref: timeKeys, condition.Properties["failures"].Ref: failuresKeys,
-		condition.Properties["failed_users"].Ref: failedUsersKeys, condition.Properties["trusted_device"].Ref: trustedDeviceKeys,
+		condition.Properties["failed_users"].Ref: failedUsersKeys, condition.Properties["trusted_device"].Ref: recentlyKeys,
 	} {
 		assert.ElementsMatch(t, keys, slices.Collect(maps.Keys(object.Properties)))
 	}

@@ -22,11 +22,11 @@ var (
 	travelKeys = []string{
 		"faster_than", "min_radius", "except", "except_asn", "except_category", "ignore_known_networks",
 	}
-	failuresKeys      = []string{"at_least", "within"}
-	failedUsersKeys   = []string{"at_least", "within", "ipv4_prefix", "ipv6_prefix"}
-	attemptsKeys      = []string{"at_least", "within", "per"}
-	trustedDeviceKeys = []string{"within"}
-	timeKeys          = []string{"days", "hours", "zone"}
+	failuresKeys    = []string{"at_least", "within"}
+	failedUsersKeys = []string{"at_least", "within", "ipv4_prefix", "ipv6_prefix"}
+	attemptsKeys    = []string{"at_least", "within", "per"}
+	recentlyKeys    = []string{"within"}
+	timeKeys        = []string{"days", "hours", "zone"}
 )
 
 func (d *decoder) travel(m document.Member) adaptauth.Condition {
@@ -100,15 +100,24 @@ func (d *decoder) attempts(m document.Member) adaptauth.Condition {
 }
 
 func (d *decoder) trustedDevice(m document.Member) adaptauth.Condition {
+	return d.recently(m, adaptauth.TrustedDevice)
+}
+
+func (d *decoder) exposed(m document.Member) adaptauth.Condition {
+	return d.recently(m, adaptauth.Exposed)
+}
+
+// recently reads a condition whose only setting is how far it looks back.
+func (d *decoder) recently(m document.Member, condition func(time.Duration) adaptauth.Condition) adaptauth.Condition {
 	if m.Value.Kind == document.Scalar {
 		d.Faultf(m.Line, "%q must say for how long, as in {within: 30d}; to turn it round, put it under \"not\"", m.Key)
 		return standInCondition
 	}
 	before, within := d.Faults(), time.Duration(0)
-	for _, member := range d.members(m, trustedDeviceKeys, trustedDeviceKeys...) {
+	for _, member := range d.members(m, recentlyKeys, recentlyKeys...) {
 		within = d.duration(member)
 	}
-	return d.checked(m, before, adaptauth.TrustedDevice(within))
+	return d.checked(m, before, condition(within))
 }
 
 func (d *decoder) localTime(m document.Member) adaptauth.Condition {

@@ -73,10 +73,20 @@ rules:
     when: {threat_at_least: medium}
     then: step_up
 
+  # This stands above "known device", because a hotel's computer becomes known by one login.
+  - name: travel
+    when: {travel: {faster_than: 500 mph}}
+    then: step_up
+
   # Whoever steals a password does not get the device's token with it.
   - name: known device
     when: {known_device: true}
     then: continue
+
+  # A thief who is asked for a code would otherwise try again from other addresses until he is not.
+  - name: exposed
+    when: {exposed: {within: 30d}}
+    then: step_up
 
   # Most stolen passwords are of dormant accounts, which have no travel and no score.
   - name: no history
@@ -86,10 +96,6 @@ rules:
   # Stolen passwords are tried in bulk, and the one that fits comes after some that did not.
   - name: stuffing
     when: {method: [password], failed_users: {at_least: 5, within: 24h, ipv6_prefix: 48}}
-    then: step_up
-
-  - name: travel
-    when: {travel: {faster_than: 500 mph}}
     then: step_up
 
   # Bots can pay to have CAPTCHAs solved, so the bar is lower in an attack.

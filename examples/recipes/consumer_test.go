@@ -30,8 +30,28 @@ func TestConsumer(t *testing.T) {
 		},
 		{
 			Name:    "and on a known one abroad",
-			Earlier: []fake.Login{{From: fake.London, Device: "phone", Ago: time.Hour}},
+			Earlier: []fake.Login{{From: fake.London, Device: "phone", Ago: 2 * day}},
 			From:    fake.Sydney, Device: "phone", Want: usual, WantRule: "known device",
+		},
+		{
+			Name:    "her password on a hotel's computer, five minutes after her login at home, needs a code",
+			Earlier: []fake.Login{{From: fake.Paris, Device: "hotel", Ago: 7 * day}, laptop(5 * time.Minute)},
+			From:    fake.Paris, Device: "hotel", Want: asked, WantRule: "travel",
+		},
+		{
+			Name:    "a thief who gave up at the code is asked again, on her own network too",
+			Earlier: append([]fake.Login{{From: fake.Tokyo, Unfinished: true, Ago: day}}, habit...),
+			From:    fake.London, UserAgent: fake.FirefoxOnLinux, Want: asked, WantRule: "exposed",
+		},
+		{
+			Name:    "so is one whose login she has disowned",
+			Earlier: append([]fake.Login{{From: fake.Oslo, Disowned: true, Ago: day}}, habit...),
+			From:    fake.Oslo, UserAgent: fake.FirefoxOnLinux, Want: asked, WantRule: "exposed",
+		},
+		{
+			Name:    "and her own device is not",
+			Earlier: []fake.Login{{From: fake.Tokyo, Unfinished: true}, {From: fake.London, Device: "phone", Ago: day}},
+			From:    fake.London, Device: "phone", Want: usual, WantRule: "known device",
 		},
 		{Name: "a dormant account needs a code", From: fake.London, Want: asked, WantRule: "no history"},
 		{Name: "but not after a passkey", From: fake.London, Method: adaptauth.MethodPasskey, Want: usual},

@@ -26,7 +26,7 @@ func Kinds() []Leaf {
 		&Travel{}, &NewCountry{}, &NewNetwork{}, &NoHistory{}, &LoginRiskAtLeast{},
 		&User{}, &Group{}, &Attribute{}, &RiskAtLeast{}, &RiskUnknown{},
 		&Count{Of: Failures}, &Count{Of: FailedUsers}, &Count{Of: Tries}, &Count{Of: TriesFrom},
-		&KnownDevice{}, &TrustedDevice{}, &Stranger{}, &UnderAttack{},
+		&KnownDevice{}, &TrustedDevice{}, &Stranger{}, &UnderAttack{}, &Exposed{},
 	}
 }
 
@@ -117,6 +117,7 @@ type (
 	TrustedDevice struct{ Within time.Duration }
 	Stranger      struct{}
 	UnderAttack   struct{}
+	Exposed       struct{ Within time.Duration }
 )
 
 // A Subject is what a [Count] counts.

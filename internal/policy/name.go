@@ -33,6 +33,7 @@ const (
 	NameTrustedDevice    Name = "trusted_device"
 	NameStranger         Name = "stranger"
 	NameUnderAttack      Name = "under_attack"
+	NameExposed          Name = "exposed"
 	NameFailures         Name = "failures"
 	NameFailedUsers      Name = "failed_users"
 	NameAttempts         Name = "attempts"
@@ -67,6 +68,7 @@ func (*RiskUnknown) Name() Name      { return NameRiskUnknown }
 func (*KnownDevice) Name() Name      { return NameKnownDevice }
 func (*TrustedDevice) Name() Name    { return NameTrustedDevice }
 func (*Stranger) Name() Name         { return NameStranger }
+func (*Exposed) Name() Name          { return NameExposed }
 func (*UnderAttack) Name() Name      { return NameUnderAttack }
 
 func (c *Count) Name() Name {

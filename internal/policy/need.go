@@ -24,10 +24,11 @@ const (
 	NeedTries
 	NeedTriesFrom
 	NeedSite
+	NeedExposure
 	needFunc
 
 	NeedCounts = NeedFailures | NeedFailedUsers | NeedTries | NeedTriesFrom | NeedSite
-	NeedLedger = NeedCounts | NeedDevices | NeedHabits
+	NeedLedger = NeedCounts | NeedDevices | NeedHabits | NeedExposure
 	NeedGeo    = NeedCountry | NeedRegion | NeedCoordinates | NeedASN
 
 	// needOthers is all but the request, the history, the devices and the counts.
@@ -67,6 +68,7 @@ func (*RiskAtLeast) Needs() Need      { return NeedProfile | NeedRisk }
 func (*RiskUnknown) Needs() Need      { return NeedProfile | NeedRisk }
 func (*KnownDevice) Needs() Need      { return NeedDevices }
 func (*TrustedDevice) Needs() Need    { return NeedDevices }
+func (*Exposed) Needs() Need          { return NeedExposure }
 func (*Stranger) Needs() Need         { return NeedIP | NeedDevices }
 func (*UnderAttack) Needs() Need {
 	return NeedIP | NeedSite | NeedFailures | NeedFailedUsers | NeedDevices

@@ -153,3 +153,10 @@ func (r *Rule) BlocksBy(count *Count) bool {
 		return leaf == Leaf(count) && !negated
 	})
 }
+
+// ReadsAddress reports whether the rule is about where an address lies, or which lists it is on.
+func (r *Rule) ReadsAddress() bool {
+	return r.Needs&(NeedGeo|NeedThreats) != 0 || r.When.Has(func(leaf Leaf, _ bool) bool {
+		return leaf.Name() == NameIP || leaf.Name() == NamePrivateIP
+	})
+}

@@ -128,6 +128,9 @@ func (v view) translate(leaf policy.Leaf) answer {
 	case *policy.TrustedDevice:
 		trusted := v.fact("on a device that passed a second factor in the last "+span(l.Within), nil, v.knownDevice())
 		return v.unless(v.deviceFails(), known(v.graded("trust", trusted, -float64(l.Within))))
+	case *policy.Exposed:
+		exposed := v.fact("by a user who was exposed in the last "+span(l.Within), nil)
+		return v.unless(v.ledgerFails(), known(v.graded("exposure", exposed, -float64(l.Within))))
 	case *policy.Stranger:
 		return v.stranger()
 	case *policy.UnderAttack:

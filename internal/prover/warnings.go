@@ -85,6 +85,9 @@ func (c *critic) ofRule(i int) (warnings []Warning) {
 	switch action := r.Then.Action; {
 	case c.isDead[i]:
 		return []Warning{warn(r, "can never fire: %s", c.whyDead(i))}
+	case !r.ReportOnly && action.TurnsAway() && r.Needs&policy.NeedExposure != 0:
+		return []Warning{warn(r, "shows whether a user is exposed before her password is checked, so anybody can learn "+
+			"whose password is stolen; ask for a second factor (step_up), and not for %s", action)}
 	case r.ReportOnly || action.TurnsAway():
 		return nil
 	case !action.Raises():

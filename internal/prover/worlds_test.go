@@ -1,6 +1,7 @@
 package prover_test
 
 import (
+	"context"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -18,6 +19,7 @@ func smallWorlds(t *testing.T) []*smallWorld {
 	return []*smallWorld{
 		addressWorld(), placeWorld(), privateWorld(false), privateWorld(true), userWorld(), requestWorld(), factWorld(), timeWorld(t),
 		historyWorld(), exceptionWorld(), deviceWorld(), failureWorld(), sprayWorld(), attackWorld(), sendingWorld(), scoreWorld(),
+		exposureWorld(),
 	}
 }
 
@@ -291,6 +293,23 @@ func deviceWorld() *smallWorld {
 			withDevice(0, 3*day, 7*day, 30*day), withHistory("none", "192.0.2.9", "198.51.100.1"), historyLost,
 			mayFail(SourceHistory), ledgerOutages,
 		},
+	}
+}
+
+func exposureWorld() *smallWorld {
+	leftUnfinished := each(func(s *scene, ago time.Duration) {
+		s.past = append(s.past, func(t *testing.T, ev *Evaluator) {
+			_, err := ev.Try(t.Context(), on("", s.earlier("203.0.113.7", ago)), Step{
+				Check:             func(context.Context) (bool, error) { return true, nil },
+				NeedsSecondFactor: func(context.Context, Decision) (bool, error) { return true, nil },
+			})
+			require.NoError(t, err)
+		})
+	}, time.Hour, day, 30*day)
+	return &smallWorld{
+		name:       "exposure",
+		conditions: []Condition{Exposed(day), Exposed(30 * day), KnownDevice()},
+		axes:       []axis{withDevice(0), append(leftUnfinished, func(*scene) {}), ledgerOutages},
 	}
 }
 

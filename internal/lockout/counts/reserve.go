@@ -147,8 +147,16 @@ func (t *Tally) Reserve(who Standing, hold Hold) Claim {
 func (t *Tally) CountTry(who Standing) Claim {
 	pool := t.stored(who.Pool)
 	claim := t.tryIn(policy.Tries, layout.Tries, string(pool[:]))
-	claim.add.Keep = who.HasLoggedIn
+	claim.add.Keep, claim.add.Member.Detail = who.HasLoggedIn, t.attempt.MethodName
 	return claim
+}
+
+// MethodsTried returns the names of the methods of the user's counted attempts. Those that an earlier release counted have none.
+func MethodsTried(a *layout.Attempt, pages layout.Pages) (names []string) {
+	for _, m := range pages.Of(a.Key(layout.Tries)) {
+		names = appendNew(names, m.Detail)
+	}
+	return names
 }
 
 // CountTryFromHere returns the claim that counts the attempt among its address's.

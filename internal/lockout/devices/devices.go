@@ -1,4 +1,4 @@
-// Package devices keeps a user's devices, their trust and her recent logins in a ledger.
+// Package devices keeps a user's devices, their trust, her recent logins and her exposure in a ledger.
 //
 // It calls no store and knows no policy. It is given what was read, and returns the
 // operations that record a login or revoke a device.
@@ -52,6 +52,19 @@ func (l *List) IsEmpty() bool { return len(l.members) == 0 }
 // Knows reports whether the user has logged in with the attempt's device.
 func (l *List) Knows() bool { return l.known != nil || l.trusted != nil }
 
+// Origin returns the first token of the attempt's device, if that has been replaced.
+func (l *List) Origin() layout.Device {
+	for _, m := range [...]*ledger.Member{l.known, l.trusted} {
+		if m == nil {
+			continue
+		}
+		if last, _ := layout.ParseLogin(m.Detail); last.Origin != (layout.Device{}) {
+			return last.Origin
+		}
+	}
+	return layout.Device{}
+}
+
 // TrustedAt returns when the attempt's device last passed a second factor, if it has.
 func (l *List) TrustedAt() (at time.Time, ok bool) {
 	if l.trusted == nil {
@@ -85,7 +98,7 @@ func (l *List) AppendDevice(ops []ledger.Op, login layout.Login, trust bool, kep
 	add := func(device layout.Device, list, detail string) {
 		ops = append(ops, layout.Kept(a.Add(key, list, mostDevices, device.Name(list), detail, keptFor)))
 	}
-	ops = l.appendRevocation(ops, predecessor(l.known))
+	ops = appendRevocation(ops, a, predecessor(l.known))
 	if login.Device != a.Device && l.Knows() {
 		login.Replaces = a.Device
 		if l.known == nil {
@@ -113,20 +126,6 @@ func predecessor(known *ledger.Member) layout.Device {
 	}
 	last, _ := layout.ParseLogin(known.Detail)
 	return last.Replaces
-}
-
-// Revoke returns the operations that make a device unknown and untrusted, under
-// the token that it has and the one that this replaces.
-func (l *List) Revoke(d layout.Device) []ledger.Op {
-	return l.appendRevocation(l.appendRevocation(nil, d), predecessor(l.find(d, layout.Known)))
-}
-
-func (l *List) appendRevocation(ops []ledger.Op, d layout.Device) []ledger.Op {
-	if d == (layout.Device{}) {
-		return ops
-	}
-	key := l.attempt.Key(layout.Devices)
-	return append(ops, layout.Removal(key, d.Name(layout.Known)), layout.Removal(key, d.Name(layout.Trusted)))
 }
 
 // makeRoom removes from a list the devices that the user is least likely to miss.

@@ -131,7 +131,8 @@ func TestRevokingADeviceRevokesTheTokenThatItReplaces(t *testing.T) {
 	c := newAccount()
 	c.replace("", "first", "", true)
 	c.replace("first", "second", "", true)
-	c.ledger.ApplyAtOnce(c.now, c.visit(home, "").list.Revoke(c.listed(t)[0].Last.Device))
+	v := c.visit(home, "")
+	c.ledger.ApplyAtOnce(c.now, devices.Revoke(v.attempt, v.pages, c.listed(t)[0].Last.Device).Ops)
 	assert.Equal(t, []bool{false, false}, []bool{c.knows("first"), c.knows("second")})
 }
 

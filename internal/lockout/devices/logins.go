@@ -1,6 +1,7 @@
 package devices
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -15,6 +16,9 @@ type Entry struct {
 	layout.Login
 	Time time.Time
 }
+
+// LoginID returns the ID of a login. Those that an earlier release stored have one too.
+func (e *Entry) LoginID() layout.LoginID { return cmp.Or(e.ID, layout.LoginIDFrom(e.Time, e.IP)) }
 
 // A Device is one that the user has logged in with.
 type Device struct {
@@ -33,25 +37,33 @@ func ListLogin(a *layout.Attempt, login *layout.Login, keptFor time.Duration) le
 	return layout.Kept(a.Add(a.Key(layout.Logins), "", keptLogins, login.Name(a.Time), login.Detail(), keptFor))
 }
 
-// FindLogin returns the login that was recorded at the attempt's time and address, if the pages have one.
-func FindLogin(a *layout.Attempt, pages layout.Pages) (layout.Login, bool) {
-	logins := pages.Of(a.Key(layout.Logins))
-	if len(logins) == 0 {
-		return layout.Login{}, false
+// FindLogin returns the listed login that has an ID, if the pages have the user's logins.
+func FindLogin(a *layout.Attempt, pages layout.Pages, id layout.LoginID) (Entry, bool) {
+	for _, e := range entriesOf(pages.Of(a.Key(layout.Logins))) {
+		if e.LoginID() == id {
+			return e, true
+		}
 	}
-	listed := layout.Find(logins, (&layout.Login{IP: a.IP}).Name(a.Time))
-	if listed == nil {
-		return layout.Login{}, false
-	}
-	login, err := layout.ParseLogin(listed.Detail)
-	return login, err == nil
+	return Entry{}, false
 }
 
-// HasUsed reports whether one of the user's recent logins was made with the attempt's token.
+// entriesOf reads the members of a key of devices or logins. A corrupt device still has its token's digest.
+func entriesOf(members []ledger.Member) (all []Entry) {
+	for _, m := range members {
+		login, err := layout.ParseLogin(m.Detail)
+		if err != nil {
+			login.Device, _ = layout.DeviceOf(m.Name)
+		}
+		all = append(all, Entry{login, m.Time})
+	}
+	return all
+}
+
+// HasUsed reports whether one of the user's recent logins, which she has not disowned, was made with the attempt's token.
 func HasUsed(a *layout.Attempt, pages layout.Pages) bool {
 	return slices.ContainsFunc(pages.Of(a.Key(layout.Logins)), func(m ledger.Member) bool {
 		login, _ := layout.ParseLogin(m.Detail)
-		return login.Device == a.Device
+		return login.Device == a.Device && !login.Disowned
 	})
 }
 
@@ -80,21 +92,28 @@ func ActivityOf(user *layout.User, pages layout.Pages) (Activity, error) {
 		}
 	}
 	a.hideReplaced()
+	known := slices.Concat(a.Logins, entriesOf(pages.Of(user.Key(layout.Devices))))
+	for i := range a.Failures { // a failure has only the token
+		if at := slices.IndexFunc(known, func(e Entry) bool { return e.Device == a.Failures[i].Device }); at >= 0 {
+			a.Failures[i].Origin = known[at].Origin
+		}
+	}
 	return a, nil
 }
 
 func (a *Activity) addDevice(name string, e Entry) {
-	at := slices.IndexFunc(a.Devices, func(d Device) bool { return d.Last.Device == e.Device })
+	at := slices.IndexFunc(a.Devices, func(d Device) bool { return d.Last.DeviceID() == e.DeviceID() })
 	if at < 0 {
 		at = len(a.Devices)
 		a.Devices = append(a.Devices, Device{Last: e})
 	}
-	if _, prefix := layout.DeviceOf(name); prefix == layout.Trusted {
+	if _, prefix := layout.DeviceOf(name); prefix == layout.Trusted && a.Devices[at].SecondFactorAt.IsZero() {
 		a.Devices[at].SecondFactorAt = e.Time
 	}
 }
 
-// hideReplaced lists a device once while it has two tokens, unless the old one has been used again.
+// hideReplaced is for a device whose token an earlier release replaced, so that the two have
+// different IDs. It is listed once, unless the old token has been used again.
 func (a *Activity) hideReplaced() {
 	all := slices.Clone(a.Devices)
 	a.Devices = slices.DeleteFunc(a.Devices, func(old Device) bool {

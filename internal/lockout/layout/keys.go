@@ -21,6 +21,7 @@ const (
 	Devices   Kind = 'd'
 	Logins    Kind = 'l'
 	Habits    Kind = 'h'
+	Exposure  Kind = 'e' // the signs that somebody else has the user's password or cookies
 	FailedAt  Kind = 'x' // the keys of the networks that list the user, so that erasing can find them
 	Tries     Kind = 't' // the attempts that were allowed, whatever came of them
 	FailedBy  Kind = 'a' // the users who failed from one network

@@ -1,6 +1,7 @@
 package layout
 
 import (
+	"cmp"
 	"encoding/binary"
 	"encoding/hex"
 	"errors"
@@ -56,17 +57,27 @@ type Login struct {
 	Method   string // empty for a password
 	Replaces Device // the token that this device's was given in place of, until it first comes back
 	Counted  bool   // the failure counted toward an attack on the site
+
+	ID       LoginID // zero for a failure, and for a login that an earlier release stored
+	Origin   Device  // the device's first token, if that has been replaced
+	Rule     string  // which asked an unfinished login for its second factor; it is cut to fit
+	Disowned bool
 }
+
+// DeviceID returns the digest that names the login's device, whichever token that has.
+func (l *Login) DeviceID() Device { return cmp.Or(l.Origin, l.Device) }
 
 const (
 	flagSecondFactor = 1 << iota
 	flagKnownDevice
 	flagCounted
+	flagDisowned
 )
 
 const (
 	requiredFields       = 5
 	mostNameBytes        = 32
+	mostRuleBytes        = 64
 	mostApplicationBytes = 128
 	mostDetailBytes      = 255
 )
@@ -77,7 +88,7 @@ func (l *Login) Name(at time.Time) string {
 	return string(append(name, l.IP.AsSlice()...))
 }
 
-// Detail returns a byte of flags, then five to seven fields, each after a byte with its length.
+// Detail returns a byte of flags, then five to ten fields, each after a byte with its length.
 func (l *Login) Detail() string {
 	var flags byte
 	if l.SecondFactor {
@@ -89,7 +100,14 @@ func (l *Login) Detail() string {
 	if l.Counted {
 		flags |= flagCounted
 	}
-	optional := []string{l.Method, l.Replaces.field()}
+	if l.Disowned {
+		flags |= flagDisowned
+	}
+	id := ""
+	if l.ID != (LoginID{}) {
+		id = string(l.ID[:])
+	}
+	optional := []string{l.Method, l.Replaces.field(), id, l.Origin.field(), safetext.Cut(l.Rule, mostRuleBytes)}
 	for len(optional) > 0 && optional[len(optional)-1] == "" {
 		optional = optional[:len(optional)-1]
 	}
@@ -126,7 +144,7 @@ func ParseLogin(detail string) (Login, error) {
 		return Login{}, errDetail
 	}
 	flags, rest := detail[0], detail[1:]
-	var fields [requiredFields + 2]string
+	var fields [requiredFields + 5]string
 	for i := range fields {
 		if rest == "" || len(rest) <= int(rest[0]) {
 			if i < requiredFields {
@@ -143,9 +161,12 @@ func ParseLogin(detail string) (Login, error) {
 	}
 	l := Login{
 		IP: ip, SecondFactor: flags&flagSecondFactor != 0, KnownDevice: flags&flagKnownDevice != 0,
-		Browser: fields[2], System: fields[3], Application: fields[4], Method: fields[5], Counted: flags&flagCounted != 0,
+		Browser: fields[2], System: fields[3], Application: fields[4], Method: fields[5], Rule: fields[9],
+		Counted: flags&flagCounted != 0, Disowned: flags&flagDisowned != 0,
 	}
 	copy(l.Device[:], fields[1])
 	copy(l.Replaces[:], fields[6])
+	copy(l.ID[:], fields[7])
+	copy(l.Origin[:], fields[8])
 	return l, nil
 }

@@ -1,0 +1,184 @@
+package adaptauth
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/adaptauth/adaptauth/internal/history"
+	"github.com/adaptauth/adaptauth/internal/lockout/counts"
+	"github.com/adaptauth/adaptauth/internal/lockout/devices"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/ledger"
+)
+
+// This file makes the changes of account.go. Each takes away trust before it takes away
+// suspicion, so one that is interrupted leaves the account no less guarded than it was.
+
+func unlock(f *facts) (Removed, error) {
+	if f.req.IP.IsValid() {
+		return Removed{}, f.erase(counts.UnlockAddress(f.attempt())...)
+	}
+	removals, mark := counts.Unlock(f.attempt())
+	if err := f.erase(removals...); err != nil {
+		return Removed{}, err
+	}
+	_ = f.erase(mark) // a full store refuses it, and the user is unlocked all the same
+	return Removed{}, nil
+}
+
+func revoke(f *facts, id layout.Device) (Removed, error) {
+	a := f.attempt()
+	return f.revoke(devices.Revoke(a, f.readToErase(a.Key(layout.Devices), a.Key(layout.Logins)), id))
+}
+
+func revokeAll(f *facts) (Removed, error) {
+	return f.revoke(devices.RevokeAll(f.attempt(), f.readToErase(f.attempt().Key(layout.Devices))))
+}
+
+func (f *facts) revoke(r devices.Revocation) (removed Removed, err error) {
+	if err := f.erase(r.Ops...); err != nil {
+		return Removed{}, err
+	}
+	for _, id := range r.Devices {
+		removed.Devices = append(removed.Devices, DeviceID(id.ID()))
+	}
+	return removed, nil
+}
+
+func reset(f *facts) (Removed, error) {
+	removed, err := revokeAll(f)
+	if err == nil {
+		_, err = unlock(f)
+	}
+	if err == nil {
+		err = f.erase(layout.Removal(f.attempt().Key(layout.Exposure), ""))
+	}
+	return removed, err
+}
+
+// disown goes on after a store has failed, since each part is worth having without the others.
+func disown(f *facts, id layout.LoginID) (Removed, error) {
+	a := f.attempt()
+	sign := layout.Login{ID: id, IP: netip.IPv4Unspecified()}
+	markErr := f.erase(devices.Mark(a, layout.Disowned, &sign, f.signsKeptFor()))
+	removed, ledgerErr := disownInLedger(f, id.Time())
+	var historyErr error
+	removed.Addresses, historyErr = disownInHistory(f, id.Time())
+	return removed, cmp.Or(markErr, ledgerErr, historyErr)
+}
+
+func disownInLedger(f *facts, since time.Time) (Removed, error) {
+	a, habits := f.attempt(), f.attempt().Key(layout.Habits)
+	pages := layout.Pages{layout.Read(a.Key(layout.Devices)), layout.Read(a.Key(layout.Logins)), layout.Read(habits)}
+	if err := f.apply(pages); err != nil {
+		return Removed{}, err
+	}
+	revocation := devices.RevokeSince(a, pages, since)
+	for _, m := range pages.Of(habits) {
+		if !m.Time.Before(since) {
+			revocation.Ops = append(revocation.Ops, layout.Removal(habits, m.Name))
+		}
+	}
+	removed, err := f.revoke(revocation)
+	if err != nil {
+		return removed, err
+	}
+	logins, marks := devices.DisownSince(a, pages, since)
+	if err := f.erase(marks...); err != nil {
+		return removed, err
+	}
+	for _, login := range logins {
+		removed.Logins = append(removed.Logins, LoginID(login.Text(&a.User)))
+	}
+	return removed, nil
+}
+
+func disownInHistory(f *facts, since time.Time) (hidden []netip.Addr, err error) {
+	past, err := f.history()
+	if err != nil {
+		return nil, err
+	}
+	until := f.attempt().Time
+	for _, access := range past {
+		if !access.Time.Before(since) {
+			hidden = append(hidden, access.IP)
+			until = slices.MaxFunc([]time.Time{until, access.Time}, time.Time.Compare) // another replica's clock may be ahead
+		}
+	}
+	if len(hidden) == 0 {
+		return nil, nil
+	}
+	for _, userID := range storedIDs(f.user) {
+		if err := f.store.Record(f.ctx, userID, Access(history.Mark(since, until))); err != nil {
+			return nil, f.failure(SourceHistory, err)
+		}
+	}
+	return hidden, nil
+}
+
+func (f *facts) signsKeptFor() time.Duration { return max(f.retention, f.program.longestExposure) }
+
+func forget(f *facts) (Removed, error) {
+	ids := appendNew(storedIDs(f.user), f.scheme.WithDomains(f.user)...)
+	for _, id := range ids {
+		if err := f.store.Forget(f.ctx, id); err != nil {
+			return Removed{}, f.failure(SourceHistory, err)
+		}
+	}
+	for _, id := range ids {
+		if err := forgetInLedger(f, layout.UserOf(id)); err != nil {
+			return Removed{}, err
+		}
+	}
+	return Removed{}, nil
+}
+
+// A store may lock more coarsely for a call with very many keys.
+const mostKeysInACall = 60
+
+// forgetInLedger keeps until last the keys that lead to the networks which list the
+// user, so that it can be tried again after a failure.
+func forgetInLedger(f *facts, user layout.User) error {
+	removeAll := func(kinds ...layout.Kind) error {
+		var ops []ledger.Op
+		for _, kind := range kinds {
+			ops = append(ops, layout.Removal(user.Key(kind), ""))
+		}
+		return f.erase(ops...)
+	}
+	if err := removeAll(layout.Devices, layout.Logins, layout.Habits, layout.Tries, layout.Exposure); err != nil {
+		return err
+	}
+	members := func(kind layout.Kind) []ledger.Member { return f.readToErase(user.Key(kind)).Of(user.Key(kind)) }
+	for ops := range slices.Chunk(counts.Unlist(&user, members(layout.FailedAt), members(layout.Failures)), mostKeysInACall) {
+		if err := f.erase(ops...); err != nil {
+			return err
+		}
+	}
+	return removeAll(layout.Failures, layout.FailedAt)
+}
+
+// erase applies operations that belong to no attempt. No remembered refusal may outlive them.
+func (f *facts) erase(ops ...ledger.Op) error {
+	if f.shield != nil {
+		defer f.shield.Memos.Clear()
+	}
+	return f.apply(ops)
+}
+
+// readToErase reads keys that are about to be changed, and leaves out one for which that
+// fails twice. That key is then corrupt, or else changing it will fail too.
+func (f *facts) readToErase(keys ...ledger.Key) (pages layout.Pages) {
+	for _, key := range keys {
+		read := []ledger.Op{layout.Read(key)}
+		for range 2 {
+			if f.apply(read) == nil {
+				pages = append(pages, read...)
+				break
+			}
+		}
+	}
+	return pages
+}

@@ -1,0 +1,164 @@
+package adaptauth
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/adaptauth/adaptauth/internal/history"
+
+	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/lockout/devices"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/internal/risk"
+	"github.com/adaptauth/adaptauth/internal/token"
+	"github.com/adaptauth/adaptauth/ledger"
+)
+
+// This file records a whole login.
+
+// readForLogin asks the ledger again if it failed when the attempt was admitted.
+func (t *turn) readForLogin() {
+	if f := t.f; !f.view.isRead || f.view.err != nil {
+		f.read(trip{}) // logIn reports an error
+	}
+}
+
+// A keeping says what is kept of a login's client.
+type keeping struct {
+	token    string // which the client has from now on; empty if it has none
+	trust    bool
+	isShared bool // nothing is learned from the login
+}
+
+// keepingFor chooses the token that the client keeps. Somebody else may hold the
+// token that came, so whatever is gained now goes to a new one.
+func (t *turn) keepingFor(answer *Answer) keeping {
+	f := t.f
+	trust := f.req.SecondFactor && answer.Remember && !answer.NoToken
+	switch {
+	case answer.SharedComputer:
+		return keeping{isShared: true}
+	case f.view.devices.Knows() && !trust:
+		return keeping{token: f.req.Device}
+	case answer.NoToken:
+		return keeping{}
+	case t.newToken != "":
+		return keeping{token: t.newToken, trust: trust}
+	}
+	return keeping{token: token.New(t.userID), trust: trust}
+}
+
+// logInWithToken is logIn for a step, which gives out the tokens.
+// If the ledger fails, the client keeps its token, and the login names no device.
+func (t *turn) logInWithToken(answer *Answer) (err error) {
+	f := t.f
+	t.readForLogin()
+	login, kept := describe(f), t.keepingFor(answer)
+	login.ID = t.login
+	if kept.token != f.req.Device {
+		if login.KnownDevice && kept.token != "" {
+			login.Origin = login.DeviceID()
+		} else {
+			login.Origin = layout.Device{}
+		}
+		login.Device = f.attempt().User.Device(kept.token)
+	}
+	inLedger := true
+	if earlier, ok := devices.FindLogin(f.attempt(), f.tally.Pages, t.login); ok && earlier.Device == login.Device {
+		login, t.reservation = earlier.Login, "" // the ticket has been finished before
+	} else {
+		inLedger, err = t.logIn(login, kept)
+	}
+
+	t.result.Login = show(f, devices.Entry{Login: login, Time: f.attempt().Time})
+	if answer.NoToken && !f.attempt().HasToken() {
+		t.result.Login.KnownDevice = f.view.devices.Resembles(login.Browser, login.System)
+	}
+	if inLedger && kept.token != "" {
+		t.result.Token = token.Keep(t.userID, t.result.Token, kept.token)
+	} else {
+		t.result.Login.Device = ""
+	}
+	return err
+}
+
+// logIn records a whole login in both stores, once the ledger has been read, and
+// forgives the user's own mistakes. It reports whether the ledger took the login.
+func (t *turn) logIn(login layout.Login, kept keeping) (inLedger bool, err error) {
+	f, began, event := t.f, t.e.startTimer(), t.event(EventAccess, StepPassed)
+	var ops []ledger.Op
+	hasLedger := f.ledger != nil && f.view.isRead
+	if hasLedger {
+		ops = t.appendLogin(f.writes[:0], login, kept) // first, since it reads the history as it was
+	}
+	var (
+		along      *Access
+		historyErr error
+	)
+	access := inItsPlace(f, Access{IP: f.req.IP, Time: f.req.Time.Truncate(time.Microsecond).UTC()})
+	switch {
+	case kept.isShared || history.IsMark(access.IP):
+	case hasLedger && f.isJoint() && f.view.err == nil && len(unservedBaselines(f)) == 0:
+		along = new(access)
+	default:
+		historyErr = recordInHistory(f, access)
+	}
+	var errs ledger.JointErrors
+	if hasLedger {
+		errs = t.write(ops, along, f.view.err)
+	}
+	ledgerErr := cmp.Or(errs.Ledger, f.view.err)
+	err = cmp.Or(historyErr, errs.History, ledgerErr)
+	if t.e.observer != nil {
+		f.req.Device, event.Device = kept.token, DeviceID(login.DeviceID().ID())
+		t.e.reportChange(f, event, began, err)
+	}
+	return hasLedger && ledgerErr == nil, err
+}
+
+// appendLogin appends a login's operations. If the ledger could not be read, they only forgive.
+func (t *turn) appendLogin(ops []ledger.Op, login layout.Login, kept keeping) []ledger.Op {
+	f, a := t.f, t.f.attempt()
+	if t.reservation == "" && f.view.devices.IsFirstUse() {
+		login.KnownDevice = false
+	}
+	if f.view.err == nil {
+		ops = append(ops, devices.ListLogin(a, &login, f.retention))
+		ops = t.appendLearning(ops, login, kept)
+		ops = f.tally.AppendClearing(ops)
+	}
+	if f.req.SecondFactor {
+		ops = f.exposure().AppendClearing(ops, login.ID)
+	}
+	ops, hasRecovered := f.tally.AppendForgiving(ops, t.success())
+	f.noteLogin(hasRecovered)
+	return ops
+}
+
+// appendLearning appends the login's device and habits. A shared computer that was known no longer is.
+func (t *turn) appendLearning(ops []ledger.Op, login layout.Login, kept keeping) []ledger.Op {
+	f, a := t.f, t.f.attempt()
+	if kept.isShared {
+		if f.view.devices.Knows() {
+			ops = append(ops, devices.Revoke(a, f.tally.Pages, a.Device).Ops...)
+		}
+		return ops
+	}
+	if kept.token != "" {
+		ops = f.view.devices.AppendDevice(ops, login, kept.trust, max(f.retention, f.program.longestTrust))
+	}
+	return risk.AppendHabits(ops, a, f.agents.Parse(f.req.UserAgent), f.retention)
+}
+
+// inItsPlace renews the entry that an IPv6 subscriber already has. Devices take
+// new addresses daily, which would otherwise push every other place out of the history.
+func inItsPlace(f *facts, access Access) Access {
+	if access.IP.Is6() {
+		past, _ := f.history() // if it cannot be read, recording will say what is wrong
+		if at := slices.IndexFunc(past, func(a Access) bool { return address.SameSubscriber(a.IP, access.IP) }); at >= 0 {
+			access.IP = past[at].IP
+		}
+	}
+	return access
+}

@@ -1,0 +1,205 @@
+package adaptauth
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/lockout/counts"
+	"github.com/adaptauth/adaptauth/internal/lockout/devices"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/internal/policy"
+)
+
+// A Diagnosis says what keeps a user out, on each of the ways by which she may be trying
+// to get in. It names rules, so it is for the help desk, and not for the user.
+type Diagnosis struct {
+	// Ways has her devices, then her networks, and last a stranger.
+	Ways []Way
+
+	// AttackSince is when the attack on the whole site began. It is zero if there
+	// is none, or if the policy has no [UnderAttack].
+	AttackSince time.Time
+}
+
+// A Way is one client that a user could log in with.
+type Way struct {
+	Kind   WayKind
+	Device DeviceID // for WayDevice
+
+	// IP is the address that was supposed. It is zero for a stranger whose address was not
+	// given, and the rules on addresses, places and threats are then left out.
+	IP netip.Addr
+
+	// Barriers are the rules that turn it away, in the policy's order. With none, it can get in.
+	Barriers []Barrier
+
+	// NeedsSecondFactor says that a right password would not be enough.
+	NeedsSecondFactor bool
+}
+
+// A WayKind says what is known of a [Way].
+type WayKind string
+
+// The kinds of way.
+const (
+	WayDevice   WayKind = "device"   // one of the user's devices
+	WayNetwork  WayKind = "network"  // an unknown device on one of her networks
+	WayStranger WayKind = "stranger" // an unknown device anywhere else
+)
+
+// A Barrier is a rule that refuses a login, redirects it, or asks it for a CAPTCHA.
+type Barrier struct {
+	Rule     string // empty for [Policy.Otherwise]
+	Then     Action
+	Methods  []Method // that it stands in the way of
+	Evidence []string
+
+	// Until is when it ends if nothing more fails. It is zero if waiting does not help.
+	Until time.Time
+}
+
+// Why answers "I can't log in" from the user's name alone. If the address is valid, her devices
+// are supposed to be there. Otherwise each is supposed to be where it last was.
+//
+// It tries every method that the policy names or that she has used. It records nothing, and
+// tells no observer. The error is a [*RequestError], or a [*SourceError] if a store failed.
+func (e *Evaluator) Why(ctx context.Context, userID string, ip netip.Addr) (Diagnosis, error) {
+	s, now := e.current.Load(), e.now()
+	f, err := e.newFacts(ctx, s, Request{UserID: userID, IP: ip}, false)
+	if err != nil {
+		return Diagnosis{}, err
+	}
+	defer f.release()
+	past, err := f.history()
+	if err != nil {
+		return Diagnosis{}, err
+	}
+	stored, pages, err := f.readActivity()
+	if err != nil {
+		return Diagnosis{}, err
+	}
+	var d Diagnosis
+	if f.parts.needs = policy.NeedSite; f.watchesSite() {
+		site, _ := f.site() // the ledger has just answered
+		d.AttackSince = site.Since
+	}
+	methods := methodsOf(s.program, &stored, counts.MethodsTried(f.attempt(), pages))
+	for _, c := range clientsOf(stored.Devices, past, f.req.IP) {
+		for _, method := range methods {
+			req := Request{UserID: userID, IP: cmp.Or(c.IP, placeless), Time: now, Method: method}
+			if err := c.try(ctx, e, s, req); err != nil {
+				return Diagnosis{}, err
+			}
+		}
+		d.Ways = append(d.Ways, c.Way)
+	}
+	return d, nil
+}
+
+// placeless stands for an address that was not given. It is set aside for documentation, so nobody has failed from it.
+var placeless = netip.MustParseAddr("2001:db8:ffff:ffff::1")
+
+func methodsOf(p *program, stored *devices.Activity, tried []string) []Method {
+	names := slices.Concat([]string{string(MethodPassword), string(MethodCode)}, tried)
+	for leaf := range p.Leaves() {
+		if listed, ok := leaf.(*policy.Method); ok {
+			names = append(names, slices.Sorted(maps.Keys(listed.Methods))...)
+		}
+	}
+	for _, entry := range slices.Concat(stored.Logins, stored.Failures) {
+		names = append(names, entry.Method)
+	}
+	var methods []Method
+	for _, name := range names {
+		methods = appendNew(methods, cmp.Or(Method(name), MethodPassword))
+	}
+	return methods
+}
+
+// A client is a Way, and the digest of the token that it would bring.
+type client struct {
+	Way
+	token layout.Device
+}
+
+func clientsOf(known []devices.Device, past []Access, given netip.Addr) (clients []*client) {
+	for _, d := range known {
+		way := Way{Kind: WayDevice, Device: DeviceID(d.Last.DeviceID().ID()), IP: cmp.Or(given, d.Last.IP)}
+		clients = append(clients, &client{way, d.Last.Device})
+	}
+	if hasNetwork(past, given) {
+		past, given = slices.Concat([]Access{{IP: given}}, past), netip.Addr{}
+	}
+	for i, access := range past {
+		if !slices.ContainsFunc(past[:i], func(a Access) bool { return address.SameNetwork(a.IP, access.IP) }) {
+			clients = append(clients, &client{Way: Way{Kind: WayNetwork, IP: access.IP}})
+		}
+	}
+	return append(clients, &client{Way: Way{Kind: WayStranger, IP: given}})
+}
+
+// try adds the barriers that one method meets. The first rule that fires hides those
+// below it, so each barrier is taken out of the policy in turn, until none is left.
+func (c *client) try(ctx context.Context, e *Evaluator, s *setup, req Request) error {
+	f, err := e.newFacts(ctx, s, req, true)
+	if err != nil {
+		return err
+	}
+	defer f.release()
+	f.parts = f.partsForRules().and(parts{history: true})
+	if c.Kind == WayDevice { // only the digest of its token is known
+		f.req.Device = string(c.Device)
+		f.attempt().Device = c.token
+	}
+	left := policy.Policy{Rules: slices.Clone(s.program.Rules), Otherwise: s.program.Otherwise}
+	if !c.IP.IsValid() {
+		left.Rules = slices.DeleteFunc(left.Rules, (*policy.Rule).ReadsAddress)
+	}
+	for {
+		t := &trace{f: f}
+		verdict := left.Decide(f, req.Time, premise{}, t).Verdict
+		if !verdict.Action.TurnsAway() {
+			c.NeedsSecondFactor = c.NeedsSecondFactor || req.Method.isPassword() && s.program.decision(verdict).NeedsSecondFactor()
+			return ctx.Err()
+		}
+		barrier := Barrier{Rule: verdict.Rule, Then: Action(verdict.Action.String())}
+		at := slices.IndexFunc(left.Rules, func(r *policy.Rule) bool { return r.Name == verdict.Rule })
+		if at < 0 {
+			c.add(barrier, req.Method)
+			return ctx.Err()
+		}
+		barrier.Evidence, barrier.Until = t.results[at].Evidence, endOf(f, left.Rules[at])
+		c.add(barrier, req.Method)
+		left.Rules = slices.Delete(left.Rules, at, at+1)
+	}
+}
+
+// endOf returns when a rule stops turning the request away, or zero.
+func endOf(f *facts, r *policy.Rule) time.Time {
+	if !f.view.isRead {
+		return r.Until
+	}
+	wait := retryAfter(f, &policy.Policy{Rules: []*policy.Rule{r}, Otherwise: policy.Verdict{Action: policy.Continue}}, premise{})
+	if end := f.req.Time.Add(wait); wait > 0 && !r.HasLapsed(end) {
+		return end
+	}
+	return r.Until
+}
+
+// add lists a barrier once for all the methods that meet it alike.
+func (c *client) add(b Barrier, method Method) {
+	b.Evidence = slices.DeleteFunc(b.Evidence, func(text string) bool { return strings.HasPrefix(text, "method "+string(method)+" is ") })
+	at := slices.IndexFunc(c.Barriers, func(other Barrier) bool {
+		return other.Rule == b.Rule && other.Until.Equal(b.Until) && slices.Equal(other.Evidence, b.Evidence)
+	})
+	if at < 0 {
+		at, c.Barriers = len(c.Barriers), append(c.Barriers, b)
+	}
+	c.Barriers[at].Methods = append(c.Barriers[at].Methods, method)
+}
