@@ -49,12 +49,14 @@ rules:
     then: captcha
 
   # A bot gets no further than this, so it cannot hold "guessing" shut against the owner's new phone.
-  # The second count is for whoever has the many addresses of an IPv6 network.
+  # The second count is for a botnet that guesses slowly at a few names, which starts no
+  # attack. The third is for whoever has the many addresses of an IPv6 network.
   - name: bot
     when:
       method: [password]
       any:
         - failures: {at_least: 5, within: 15m}
+        - failures: {at_least: 10, within: 7d}
         - failed_users: {at_least: 25, within: 1h, ipv6_prefix: 48}
       stranger: true
     then: captcha

@@ -85,9 +85,17 @@ func TestConsumer(t *testing.T) {
 			Earlier: []fake.Login{{From: fake.Tokyo, Failed: 5}}, From: fake.Tokyo, WantCaptcha: true, WantRule: "bot",
 		},
 		{
-			Name:    "after slow guessing, her new phone needs a code and is not refused",
+			Name:    "so does one that guesses slowly",
+			Earlier: []fake.Login{{From: fake.Tokyo, Failed: 10, Ago: 6 * day}}, From: fake.Oslo, WantCaptcha: true, WantRule: "bot",
+		},
+		{
+			Name:    "which costs the owner nothing at home",
+			Earlier: []fake.Login{laptop(day), {From: fake.Tokyo, Failed: 10, Ago: time.Hour}}, From: fake.London, Want: usual,
+		},
+		{
+			Name:    "after slow guessing, her new phone needs a CAPTCHA and a code, and is not refused",
 			Earlier: []fake.Login{laptop(day), {From: fake.Tokyo, Failed: 100, Ago: time.Hour}},
-			From:    fake.Oslo, Want: asked, WantRule: "slow guessing",
+			From:    fake.Oslo, CaptchaPassed: true, Want: asked, WantRule: "slow guessing",
 		},
 		{
 			Name:    "a slow guesser of codes is stopped",
