@@ -80,6 +80,7 @@ const (
 	EventRevoke   EventKind = "revoke"   // RevokeDevice or RevokeDevices
 	EventDisown   EventKind = "disown"   // Disown
 	EventReset    EventKind = "reset"    // Reset
+	EventRelearn  EventKind = "relearn"  // Relearn; the request has only a time
 
 	EventUnfinished EventKind = "unfinished" // a right first factor, which a second must follow
 	EventConfirm    EventKind = "confirm"    // a right answer in a step with Confirm

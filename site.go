@@ -1,7 +1,7 @@
 package adaptauth
 
 import (
-	"cmp"
+	"context"
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/attack"
@@ -10,6 +10,21 @@ import (
 )
 
 // This file feeds the count behind [UnderAttack], and reads it.
+
+// Relearn makes [UnderAttack] forget what is usual for the site, on every replica. It ends
+// any attack, takes the last hour as usual, and learns from there as a new site does.
+//
+// The usual failures otherwise grow no faster than the logins. Call it when honest
+// failures have outgrown them, and not while a botnet's guesses are being checked.
+// The error is a [*SourceError].
+func (e *Evaluator) Relearn(ctx context.Context) error {
+	f := &facts{setup: e.current.Load(), ctx: ctx, req: Request{Time: e.now()}}
+	began := e.startTimer()
+	change, err := attack.Relearn(f.attempt().Time, f.apply)
+	f.siteChange = change
+	e.reportChange(f, Event{Kind: EventRelearn}, began, err)
+	return err
+}
 
 func (f *facts) watchesSite() bool { return f.program.Needs&policy.NeedSite != 0 }
 
@@ -36,14 +51,13 @@ func (f *facts) siteOnRead(merge func(now, wall time.Time) attack.Merge) attack.
 // site says whether the whole site is under attack. The error is that of the
 // ledger, without which only this process's logins are seen.
 func (f *facts) site() (attack.State, error) {
-	var readErr error
+	var err error
 	if f.shield != nil {
-		readErr = f.readLedger()
+		err = f.readLedger()
 	} else {
-		f.travel(trip{ops: f.writes[:0], site: f.siteMerge(f.watch.Read)})
+		err = f.travel(trip{ops: f.writes[:0], site: f.siteMerge(f.watch.Read)}).Ledger
 	}
-	state, mergeErr := f.watch.State(f.attempt().Time)
-	return state, cmp.Or(readErr, mergeErr)
+	return f.watch.State(f.attempt().Time), err
 }
 
 // note counts a sign toward an attack if a stranger gave it, and reports whether it did.
@@ -65,9 +79,14 @@ func (f *facts) noteCaptcha(d *Decision) {
 	if !d.NeedsCaptcha() {
 		sign = attack.Solved
 	}
-	if (d.NeedsCaptcha() || f.req.CaptchaPassed) && f.note(sign, false) && f.shield == nil {
-		f.travel(trip{ops: f.writes[:0], site: f.siteMerge(f.watch.Write)}) // with a shield, the next attempt's read takes it along
+	if !d.NeedsCaptcha() && !f.req.CaptchaPassed || !f.note(sign, false) {
+		return
 	}
+	write := f.watch.Write
+	if f.shield != nil {
+		write = f.watch.Flush // a process that lives on leaves it to its next attempt's read
+	}
+	f.travel(trip{ops: f.writes[:0], site: f.siteMerge(write)})
 }
 
 // noteFailure also goes by the ledger, so that a user or an address counts no more

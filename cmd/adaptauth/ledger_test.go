@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -90,6 +91,21 @@ func testLockOut(t *testing.T, store []string) {
 
 	failures := replicas[0].metric("adaptauth_login_failures_total") + replicas[1].metric("adaptauth_login_failures_total")
 	assert.EqualValues(t, 12, failures)
+}
+
+func TestRelearningEndsTheAlarm(t *testing.T) {
+	const policy = "workflow: username_password\nrules: [{name: botnet, when: {under_attack: true}, then: step_up}]"
+	store := []string{"--history", "redis://" + testkit.Redis(t).Addr}
+	s := startService(t, append([]string{"--policy", testkit.File(t, "policy.yaml", policy)}, store...)...)
+	for n := range 20 {
+		s.expect("loginfailure", "user"+strconv.Itoa(n), "203.0.113."+strconv.Itoa(n), "valid")
+	}
+	s.expect("adaptauth", "ann", london, "TwoFactor")
+	assert.Contains(t, output(t, append([]string{"relearn"}, store...)...), `realm "default" has no alarm`)
+	assert.Eventually(t, func() bool {
+		answer, err := s.send("adaptauth", login{User: "ann", IP: london})
+		return err == nil && answer.Status == "Continue"
+	}, 10*time.Second, 100*time.Millisecond)
 }
 
 func TestShowingAndErasingAUser(t *testing.T) {

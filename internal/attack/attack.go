@@ -4,8 +4,8 @@
 // Distributed SSH Brute-Forcing".
 //
 // All logins share that count, so it must not be a hot key. Each process adds up
-// what it sees, and merges through the ledger about once a second. The package
-// never calls the ledger: its operations ride on a call that a login makes anyway.
+// what it sees, and merges through the ledger about once a second. The operations
+// of a merge ride on a call that a login makes anyway.
 package attack
 
 import (
@@ -17,21 +17,30 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-const mergeEvery = time.Second
+const (
+	mergeEvery = time.Second
+
+	// A process may serve one request or a few, as in a serverless function. So its first
+	// attempt does not wait for mergeEvery, and its first writes wait for no call to ride on.
+	writesInAttempt = 3 // a CAPTCHA, its solution and the outcome
+	flushedWrites   = 16
+)
 
 // A Watch is one process's view of the site. The zero value is ready to use, and
 // it is safe for concurrent use. Times are in whole microseconds.
 type Watch struct {
 	mu      sync.Mutex
-	replica string
+	name    string // of the member that holds own
 	own     sums
+	sent    sums // own, as the ledger last took it
 	unsent  bool // own has signs that the ledger lacks
+	written int  // how many times own has been sent
 	counted *repeats
 
 	shared  picture // as last read, without own
 	isRead  bool
-	err     error // of the last merge
-	pending bool  // a change of the alarm is on its way
+	failed  bool // the last merge did
+	pending bool // a change of the alarm is on its way
 
 	reads, writes ticker
 }
@@ -61,10 +70,12 @@ func (w *Watch) Note(now time.Time, sign Sign, user, address Digest, isRepeat bo
 	return true
 }
 
-// allowForWrongClock starts afresh if the sums are dated far ahead, where they would never fade.
+// allowForWrongClock starts new sums under a new name when the clock has leapt. Sums that
+// are dated ahead would never fade. The old ones stay in the ledger, and count as another
+// replica's, so they are still there when a wrong clock has been put right.
 func (w *Watch) allowForWrongClock(now time.Time) {
-	if w.replica == "" || w.own.at.Sub(now) > farAhead {
-		w.replica, w.own = rand.Text()[:12], sums{at: now}
+	if w.name == "" || isAhead(w.own.at, now) || now.Sub(w.own.at) > leap {
+		w.name, w.own, w.sent, w.unsent = foldable+rand.Text()[:12], sums{at: now}, sums{}, false
 	}
 }
 
@@ -78,9 +89,9 @@ type State struct {
 	Within          time.Duration
 }
 
-// State judges the site. The error is that of the last merge: this process then
-// knows only of its own logins, so it may miss an attack.
-func (w *Watch) State(now time.Time) (State, error) {
+// State judges the site. If the caller's merge failed, this process knows only
+// of its own logins, so it may miss an attack.
+func (w *Watch) State(now time.Time) State {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	p := w.picture(now)
@@ -93,7 +104,7 @@ func (w *Watch) State(now time.Time) (State, error) {
 	if isOn {
 		s.Since = p.sinceOr(now)
 	}
-	return s, w.err
+	return s
 }
 
 func (a *alarm) sinceOr(now time.Time) time.Time {
@@ -106,8 +117,10 @@ func (a *alarm) sinceOr(now time.Time) time.Time {
 func (w *Watch) picture(now time.Time) picture {
 	p := w.shared
 	p.now, p.sums = now, p.fadedTo(now)
-	own := w.own.fadedTo(now)
-	p.add(&own)
+	if !isAhead(w.own.at, now) {
+		own := w.own.fadedTo(now)
+		p.add(&own)
+	}
 	return p
 }
 
@@ -130,6 +143,8 @@ type Merge struct {
 	change    Change
 	marker    string // the member that tells of the change
 	alarm     alarm  // after the change
+	name      string // of the sums that it writes, if any
+	sums      sums
 }
 
 // Read returns a merge that writes nothing, if one is due. It takes the request's time and
@@ -140,8 +155,10 @@ func (w *Watch) Read(now, wall time.Time) Merge {
 	return w.withRead(Merge{now: now, wall: wall})
 }
 
+// withRead reads again after a failure, which may have been only that of one caller's context.
+// So each caller finds out for itself, and none is given another's error.
 func (w *Watch) withRead(m Merge) Merge {
-	if len(m.Ops) > 0 || !w.isRead || w.reads.isDue(&m) {
+	if len(m.Ops) > 0 || !w.isRead || w.failed || w.reads.isDue(&m) {
 		w.reads.tick(&m)
 		m.Ops = append(m.Ops, ledger.Op{Kind: ledger.Read, Key: Key})
 	}
@@ -171,26 +188,54 @@ func (w *Watch) Write(now, wall time.Time) Merge {
 	case !isOn && p.isOn() && isFresh:
 		m.change, m.alarm = Ended, alarm{calmSince: now}
 		m.Ops = append(m.Ops, addEnd(&p.alarm, now))
-	case isFresh && w.err == nil:
-		if u, isDue := p.learn(p.isOn()); isDue {
+	case isFresh && !w.failed:
+		if u, isDue := p.learn(); isDue {
 			w.shared.usual = u
 			m.Ops = append(m.Ops, addUsual(&u))
+			if u.learned > 0 && now.Sub(p.backedUp) >= day {
+				m.Ops = append(m.Ops, addBackup(&u))
+			}
 		}
 	}
 	if m.change != NoChange {
 		w.pending, m.marker = true, m.Ops[0].Member.Name
 	}
+	if u := w.shared.upkeep; isFresh && len(m.Ops)+len(u.fold) > 0 {
+		m.Ops, w.shared.upkeep = slices.Concat(u.purge, m.Ops, u.fold), upkeep{}
+	}
 	return w.withRead(w.withSums(m))
 }
 
+// Flush is [Watch.Write] for the end of an attempt that has no call left to ride on.
+// It returns a merge only while the process is new, and may never see another attempt.
+func (w *Watch) Flush(now, wall time.Time) Merge {
+	w.mu.Lock()
+	isDue := w.unsent && w.written < flushedWrites && !w.failed && w.isWriteDue(&Merge{now: now, wall: wall})
+	w.mu.Unlock()
+	if !isDue {
+		return Merge{}
+	}
+	return w.Write(now, wall)
+}
+
+func (w *Watch) isWriteDue(m *Merge) bool {
+	isFirstAttempt := w.written < writesInAttempt && m.now.Equal(w.writes.request)
+	return isFirstAttempt || w.writes.isDue(m)
+}
+
 func (w *Watch) withSums(m Merge) Merge {
-	if !w.unsent || len(m.Ops) == 0 && !w.writes.isDue(&m) {
+	if w.unsent {
+		w.allowForWrongClock(m.now)
+	}
+	if !w.unsent || len(m.Ops) == 0 && !w.isWriteDue(&m) {
 		return m
 	}
-	w.allowForWrongClock(m.now)
 	w.writes.tick(&m)
-	w.own, w.unsent = w.own.fadedTo(m.now), false
-	m.Ops = append(m.Ops, addSums(w.replica, &w.own, w.shared.calmSince, w.own.at))
+	w.own, w.unsent, w.written = w.own.fadedTo(m.now), false, w.written+1
+	m.name, m.sums = w.name, w.own
+	op := addSums(w.name, &w.own, w.shared.calmSince)
+	op.Unless = foldedSince(w.sent.at)
+	m.Ops = append(m.Ops, op)
 	return m
 }
 
@@ -202,7 +247,7 @@ func (w *Watch) Finish(m Merge, err error) Change {
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.err = err
+	w.failed = err != nil
 	w.pending = w.pending && m.change == NoChange
 	if err != nil {
 		w.isRead, w.unsent = true, true
@@ -213,7 +258,9 @@ func (w *Watch) Finish(m Merge, err error) Change {
 		return m.change
 	}
 	members := m.Ops[len(m.Ops)-1].Members
-	w.adopt(readPicture(members, w.replica, m.now))
+	w.allowForWrongClock(m.now)
+	w.confirm(&m, members)
+	w.adopt(readPicture(members, w.name, m.now))
 	isFirst := slices.ContainsFunc(members, func(s ledger.Member) bool { return s.Name == m.marker && s.Count == 1 })
 	if !isFirst || !w.shared.calmSince.Equal(m.alarm.calmSince) {
 		return NoChange
@@ -221,14 +268,47 @@ func (w *Watch) Finish(m Merge, err error) Change {
 	return m.change
 }
 
+// confirm notes what the ledger holds of this process's sums. If they have been folded,
+// they count as another replica's, and only what has come since is still its own.
+func (w *Watch) confirm(m *Merge, members []ledger.Member) {
+	stored := slices.IndexFunc(members, func(s ledger.Member) bool { return s.Name == w.name })
+	switch {
+	case stored >= 0 && m.name == w.name && members[stored].Time.Equal(m.sums.at):
+		w.sent = m.sums
+	case wasFolded(members, w.sent.at):
+		sent := w.sent.fadedTo(w.own.at)
+		if stored < 0 {
+			w.own.subtract(&sent)
+		}
+		w.sent, w.unsent = sums{}, w.unsent || m.name != "" || stored >= 0
+	}
+}
+
 // adopt starts this process's sums again if an attack has ended, since its
 // failures would otherwise start the next.
 func (w *Watch) adopt(p picture) {
 	if w.isRead && p.calmSince.After(w.shared.calmSince) {
-		w.own = sums{at: w.own.at}
+		w.own, w.sent = sums{at: w.own.at}, sums{}
 	}
-	w.unsent = w.unsent || !p.calmSince.Equal(w.shared.calmSince)
+	w.unsent = w.unsent || w.written > 0 && !p.calmSince.Equal(w.shared.calmSince)
 	w.shared, w.isRead = p, true
+}
+
+// Relearn has the site forget what is usual, and take its last hour as a first estimate.
+// It ends any attack, and reports that. It calls apply twice.
+func Relearn(now time.Time, apply func([]ledger.Op) error) (Change, error) {
+	read := []ledger.Op{{Kind: ledger.Read, Key: Key}}
+	if err := apply(read); err != nil {
+		return NoChange, err
+	}
+	p := readPicture(read[0].Members, "", now)
+	u := p.afresh()
+	// The end has every replica start its sums again.
+	err := apply([]ledger.Op{remove(""), addEnd(&p.alarm, now), addUsual(&u)})
+	if err != nil || !p.isOn() {
+		return NoChange, err
+	}
+	return Ended, nil
 }
 
 // A ticker is due by the requests' clock, which a replay speeds up, or by the real one,

@@ -6,22 +6,13 @@ import (
 )
 
 const (
-	learnEvery = time.Hour
-	memory     = 7 * day // so that what is usual covers a weekend
+	// Each login beyond the usual excuses this many failures, since a mailing that wakes dormant users brings both.
+	excusedByLogin = 2
 
-	// A site that has been under attack for this long, and has never known a calm
-	// day, may simply be one where strangers often fail.
-	patience = 3 * day
+	// An attack goes on while there are this many times the usual failures. That is far
+	// less than it takes to start one, since each new start lets some guesses through.
+	stillTimesUsual = 1.5
 )
-
-// Usual is what strangers do in a calm hour.
-type usual struct {
-	failures, successes, arrivals float64
-
-	began   time.Time     // when the site was first watched
-	at      time.Time     // when this was last learned
-	learned time.Duration // from how much time
-}
 
 // An alarm is what the replicas have agreed on.
 type alarm struct {
@@ -38,6 +29,9 @@ type picture struct {
 	usual
 	alarm
 	now time.Time
+
+	backedUp time.Time // when what is usual was last copied
+	upkeep   upkeep
 }
 
 // A reading is the picture on one scale.
@@ -61,10 +55,10 @@ func (p *picture) unrecovered(scale int) float64 {
 
 // people is how many of those who were turned back are known to be no bots. Where
 // hardly anybody solves a CAPTCHA, the site shows none, and the usual arrivals must do.
-// That is judged over the whole attack, since few solve one at night.
+// That is judged over the whole attack and allows for chance, since few solve one at night.
 func (p *picture) people(scale int) float64 {
 	arrivedSinceStart := p.arrivals * scales[longest].hoursIn(p.now.Sub(p.sinceOr(p.now)))
-	if p.of[longest][Solved] <= arrivedSinceStart/10 {
+	if solved := p.of[longest][Solved]; solved+3*math.Sqrt(solved) <= arrivedSinceStart/10 {
 		return p.arrivals * p.hours(scale)
 	}
 	return p.of[scale][Solved]
@@ -81,11 +75,11 @@ func (p *picture) read(scale int) reading {
 	}
 }
 
-// starts reports whether one scale shows an attack. Each extra success excuses two
-// failures, since a mailing that wakes dormant users brings both. The root allows for chance.
+// starts reports whether one scale shows an attack. The root allows for chance.
 func (p *picture) starts(scale int) bool {
 	r, s := p.read(scale), &scales[scale]
-	bar := s.timesUsual*r.usualFailures + max(s.perSuccess*r.successes, 2*r.extraSuccesses)
+	excused := max(excusedByLogin, s.timesUsual*p.perLogin()*max(p.launch(), p.launched)) * r.extraSuccesses
+	bar := s.timesUsual*r.usualFailures + max(s.perSuccess*r.successes, excused)
 	return r.failures >= bar+2*math.Sqrt(bar)+s.least
 }
 
@@ -93,7 +87,8 @@ func (p *picture) starts(scale int) bool {
 // one not between two attempts.
 func (p *picture) goesOn() bool {
 	scale := max(p.fastest, hourly)
-	if p.stillShows(scale) {
+	isYoung := p.now.Sub(p.since) < scales[0].span // too young to show in the hour
+	if isYoung || p.stillShows(scale) {
 		return true
 	}
 	// The busy hours can drown an attack that was plain all night, though it has not let up.
@@ -103,15 +98,11 @@ func (p *picture) goesOn() bool {
 	return p.now.Sub(p.since) > night && p.stillShows(longest) && p.pace(scale) > max(p.pace(longest)/2, least)
 }
 
-// stillShows has a far lower bar than starts, since each new start lets some guesses through.
+// stillShows lets what is usual grow with the logins, so that a launch does not keep the alarm on.
 func (p *picture) stillShows(scale int) bool {
-	const timesUsual = 1.5
-	perSuccess := 1.0
-	if p.successes > 0 {
-		perSuccess = min(timesUsual*p.failures/p.successes, 1)
-	}
 	r := p.read(scale)
-	return r.failures >= timesUsual*r.usualFailures+perSuccess*r.extraSuccesses+scales[scale].least/4
+	explained := r.usualFailures + p.perExtraLogin(p.launch())*r.extraSuccesses
+	return r.failures >= stillTimesUsual*explained+scales[scale].least/4
 }
 
 // pace is how many more strangers than usual fail or are turned back in an hour.
@@ -131,25 +122,4 @@ func (p *picture) judge() (fastest int, isOn bool) {
 		}
 	}
 	return 0, false
-}
-
-// learn returns what is usual, if it is time to learn that again.
-func (p *picture) learn(underAttack bool) (usual, bool) {
-	if p.began.IsZero() {
-		return usual{began: p.now, at: p.now}, true
-	}
-	hours := p.hours(longest)
-	isStuck := p.learned < day && p.isOn() && p.now.Sub(p.since) > patience
-	if p.now.Sub(p.usual.at) < learnEvery || hours < learnEvery.Hours()/2 || underAttack && !isStuck {
-		return usual{}, false
-	}
-	u := p.usual
-	more := min(p.now.Sub(u.at), time.Duration(hours*float64(time.Hour)))
-	u.at, u.learned = p.now, min(u.learned+more, memory)
-	weight := float64(more) / float64(u.learned)
-	signs := &p.of[longest]
-	u.failures += weight * (p.unrecovered(longest)/hours - u.failures)
-	u.successes += weight * (signs[Succeeded]/hours - u.successes)
-	u.arrivals += weight * ((p.unrecovered(longest)+signs[Succeeded])/hours - u.arrivals)
-	return u, true
 }

@@ -1,6 +1,7 @@
 package attack
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math"
 	"strings"
@@ -17,17 +18,25 @@ var Key = ledger.Key{'w'}
 const (
 	replicaSums = "r" // then the replica's random ID
 	usualRates  = "u" // then the hour
+	usualBackup = "b" // then the day; a copy that outlasts wrong clocks, and that older releases leave alone
 	attackStart = "s" // then the end of the attack before it
 	attackEnd   = "e" // then the same
+
+	foldable = replicaSums + "+" // a replica that allows its sums to be folded, as older releases do not
+	folded   = replicaSums + "=" // the whole name of the sums that have been folded
 )
 
 const (
-	mostReplicas = 256
-	sumsKeptFor  = 3 * day
-	stateKeptFor = 60 * day
+	mostReplicas  = 256
+	sumsKeptFor   = 3 * day
+	stateKeptFor  = 60 * day
+	backupKeptFor = 3 * 365 * day // so that a clock which is a year ahead does not expire it
 
 	// A member from further ahead was written by a wrong clock.
 	farAhead = time.Hour
+
+	// After a longer gap in the times, either the site was idle or a clock is wrong.
+	leap = 12 * time.Hour
 )
 
 func add(prefix, rest string, limit int, detail []byte, now time.Time, keptFor time.Duration) ledger.Op {
@@ -37,22 +46,37 @@ func add(prefix, rest string, limit int, detail []byte, now time.Time, keptFor t
 	}
 }
 
-// addState keeps a few older members, so that one from a wrong clock cannot push out the right one.
+// keptStates leaves room for older members, so that one from a wrong clock cannot push out the right one.
+const keptStates = 3
+
 func addState(prefix, rest string, detail []byte, now time.Time) ledger.Op {
-	return add(prefix, rest, 3, detail, now, stateKeptFor)
+	return add(prefix, rest, keptStates, detail, now, stateKeptFor)
 }
 
-func addSums(replica string, s *sums, calmSince, now time.Time) ledger.Op {
+func remove(name string) ledger.Op { return ledger.Op{Kind: ledger.Remove, Key: Key, Prefix: name} }
+
+func addSums(name string, s *sums, calmSince time.Time) ledger.Op {
 	detail := appendTime(make([]byte, 0, 96), calmSince)
 	for i := range s.of {
 		detail = appendNumbers(detail, s.of[i][:]...)
 	}
-	return add(replicaSums, replica, mostReplicas, detail, now, sumsKeptFor)
+	return add(replicaSums, name[len(replicaSums):], mostReplicas, detail, s.at, sumsKeptFor)
 }
 
 func addUsual(u *usual) ledger.Op {
-	detail := appendNumbers(appendTime(nil, u.began), u.learned.Hours(), u.failures, u.successes, u.arrivals)
-	return addState(usualRates, timeName(u.at.Truncate(time.Hour)), detail, u.at)
+	return addState(usualRates, timeName(u.at.Truncate(time.Hour)), usualDetail(u), u.at)
+}
+
+func addBackup(u *usual) ledger.Op {
+	return add(usualBackup, timeName(u.at.Truncate(day)), keptStates, usualDetail(u), u.at, backupKeptFor)
+}
+
+// An older release writes only the first four numbers of what is usual.
+const numbersInUsual, numbersWithLongRun = 4, 7
+
+func usualDetail(u *usual) []byte {
+	return appendNumbers(appendTime(nil, u.began),
+		u.learned.Hours(), u.failures, u.successes, u.arrivals, u.longRun.failures, u.longRun.successes, u.launched)
 }
 
 func addStart(a *alarm, now time.Time) ledger.Op {
@@ -65,35 +89,71 @@ func addEnd(a *alarm, now time.Time) ledger.Op {
 
 // readPicture puts together what the other replicas have stored. Members are
 // newest first. It skips those that it cannot read, which are soon written again.
-func readPicture(members []ledger.Member, replica string, now time.Time) picture {
+func readPicture(members []ledger.Member, ownName string, now time.Time) picture {
 	p := picture{sums: sums{at: now}, now: now}
-	isSound := func(m *ledger.Member, prefix string, numbers int) bool {
-		return strings.HasPrefix(m.Name, prefix) && m.Time.Sub(now) < farAhead && (numbers == 0 || len(m.Detail) >= 8+4*numbers)
+	p.usual, p.backedUp = readUsual(members, now)
+	if end := newest(members, attackEnd, 0, now); end != nil {
+		p.calmSince = end.Time
+	}
+	if start := newest(members, attackStart+timeName(p.calmSince), 1, now); start != nil {
+		p.since, p.fastest = timeIn(start.Detail), int(min(numberIn(start.Detail, 0), float64(longest)))
 	}
 	for i := range members {
-		if m := &members[i]; isSound(m, attackEnd, 0) {
-			p.calmSince = m.Time
-			break
+		if m := &members[i]; m.Name != ownName && holdsSums(m, p.calmSince, now) {
+			theirs := readSums(m).fadedTo(now)
+			p.add(&theirs)
 		}
 	}
-	for i := range members {
-		switch m := &members[i]; {
-		case isSound(m, replicaSums, len(scales)*int(signCount)):
-			if m.Name[1:] != replica && timeIn(m.Detail).Equal(p.calmSince) {
-				theirs := readSums(m).fadedTo(now)
-				p.add(&theirs)
-			}
-		case isSound(m, usualRates, 4) && p.began.IsZero():
-			hours := min(numberIn(m.Detail, 0), memory.Hours())
-			p.usual = usual{
-				began: timeIn(m.Detail), at: m.Time, learned: time.Duration(hours * float64(time.Hour)),
-				failures: numberIn(m.Detail, 1), successes: numberIn(m.Detail, 2), arrivals: numberIn(m.Detail, 3),
-			}
-		case isSound(m, attackStart, 1) && m.Name[1:] == timeName(p.calmSince):
-			p.since, p.fastest = timeIn(m.Detail), int(min(numberIn(m.Detail, 0), float64(longest)))
-		}
-	}
+	p.upkeep = planUpkeep(members, p.calmSince, now)
 	return p
+}
+
+func holds(m *ledger.Member, prefix string, numbers int) bool {
+	return strings.HasPrefix(m.Name, prefix) && (numbers == 0 || len(m.Detail) >= 8+4*numbers)
+}
+
+func isAhead(t, now time.Time) bool { return t.Sub(now) >= farAhead }
+
+func holdsSums(m *ledger.Member, calmSince, now time.Time) bool {
+	return holds(m, replicaSums, len(scales)*int(signCount)) && !isAhead(m.Time, now) && timeIn(m.Detail).Equal(calmSince)
+}
+
+// newest returns the newest member with a prefix that is not dated far ahead, or nil.
+func newest(members []ledger.Member, prefix string, numbers int, now time.Time) *ledger.Member {
+	for i := range members {
+		if m := &members[i]; holds(m, prefix, numbers) && !isAhead(m.Time, now) {
+			return m
+		}
+	}
+	return nil
+}
+
+// readUsual also returns the time of the backup, from which it takes whatever else is missing.
+func readUsual(members []ledger.Member, now time.Time) (u usual, backedUp time.Time) {
+	backup := newest(members, usualBackup, numbersWithLongRun, now)
+	m := cmp.Or(newest(members, usualRates, numbersInUsual, now), backup)
+	if m == nil {
+		return usual{}, time.Time{}
+	}
+	u = usual{
+		rates: ratesIn(m.Detail, 1), arrivals: numberIn(m.Detail, 3), began: timeIn(m.Detail), at: m.Time,
+		learned: time.Duration(min(numberIn(m.Detail, 0), memory.Hours()) * float64(time.Hour)),
+	}
+	if backup != nil {
+		backedUp = backup.Time
+	}
+	if !holds(m, "", numbersWithLongRun) && backup != nil && m.Time.Sub(backedUp) < longMemory {
+		m = backup
+	}
+	u.longRun = u.rates
+	if holds(m, "", numbersWithLongRun) {
+		u.longRun, u.launched = ratesIn(m.Detail, numbersInUsual), min(numberIn(m.Detail, numbersInUsual+2), 1)
+	}
+	return u, backedUp
+}
+
+func ratesIn(detail string, position int) rates {
+	return rates{failures: numberIn(detail, position), successes: numberIn(detail, position+1)}
 }
 
 func readSums(m *ledger.Member) sums {

@@ -50,7 +50,7 @@ func fixturePicture() picture {
 	return picture{
 		now:   noon,
 		sums:  sums{at: noon, of: [len(scales)][signCount]float64{{1, 2, 3, 4, 5}, {1, 2, 3, 4, 5}, {1, 2, 3, 4, 5}, {100}}},
-		usual: usual{failures: 0.5, successes: 2, arrivals: 2.5, began: yesterday, at: noon, learned: day},
+		usual: usual{rates: rates{0.5, 2}, longRun: rates{0.5, 2}, arrivals: 2.5, began: yesterday, at: noon, learned: day},
 		alarm: alarm{calmSince: yesterday, since: noon.Add(-time.Hour), fastest: 2},
 	}
 }
@@ -58,19 +58,32 @@ func fixturePicture() picture {
 func TestTheStoredForm(t *testing.T) {
 	p := fixturePicture()
 	assert.Equal(t, p, readPicture(fixture(), "TWO", noon))
+	written := fixture()
+	written[1].Detail += fromHex("3f000000 40000000 00000000") // the long run, which the fixture's release did not have
 	for i, op := range []ledger.Op{
-		addSums("ONE", &p.sums, yesterday, noon), addUsual(&p.usual), addStart(&p.alarm, noon), addEnd(&alarm{}, yesterday),
+		addSums("rONE", &p.sums, yesterday), addUsual(&p.usual), addStart(&p.alarm, noon), addEnd(&alarm{}, yesterday),
 	} {
-		assert.Equal(t, fixture()[i], op.Member)
+		assert.Equal(t, written[i], op.Member)
 		assert.Equal(t, ledger.Key{'w'}, op.Key)
 		assert.True(t, op.Keep, "a flood must not push it out")
 	}
 	assert.Equal(t, []Sign{0, 1, 2, 3, 4}, []Sign{Failed, Recovered, Succeeded, TurnedBack, Solved})
 }
 
+func TestTheBackupKeepsWhatAnOlderReleaseDrops(t *testing.T) {
+	p := fixturePicture()
+	p.longRun, p.launched, p.backedUp = rates{1, 4}, 0.5, noon
+	backup := ledger.Member{
+		Name: "b" + fromHex("00064beb26c36000"), Detail: fromHex(yesterdayHex + "41c00000 3f000000 40000000 40200000 3f800000 40800000 3f000000"),
+		Time: noon, Expires: noon.Add(3 * 365 * day),
+	}
+	assert.Equal(t, backup, addBackup(&p.usual).Member)
+	assert.Equal(t, p, readPicture(append(fixture(), backup), "rTWO", noon))
+}
+
 func TestWhatAReaderLeavesOut(t *testing.T) {
 	none := sums{at: noon}
-	assert.Equal(t, none, readPicture(fixture(), "ONE", noon).sums, "its own sums, which it has fresher")
+	assert.Equal(t, none, readPicture(fixture(), "rONE", noon).sums, "its own sums, which it has fresher")
 
 	before := readPicture(fixture()[:3], "TWO", noon)
 	assert.Equal(t, none, before.sums, "sums from beyond the end of an attack")
@@ -107,8 +120,7 @@ func FuzzStored(f *testing.F) {
 			}
 			m.Ops[len(m.Ops)-1].Members = stored
 			w.Finish(m, nil)
-			state, err := w.State(now)
-			require.NoError(t, err)
+			state := w.State(now)
 			for _, n := range []float64{state.Failures, state.Usual, w.shared.learned.Hours()} {
 				require.True(t, n >= 0 && !math.IsInf(n, 0), "%v in %+v", n, state)
 			}

@@ -74,6 +74,14 @@ func (s *sums) add(other *sums) {
 	}
 }
 
+func (s *sums) subtract(other *sums) {
+	for i := range s.of {
+		for sign := range s.of[i] {
+			s.of[i][sign] = max(s.of[i][sign]-other.of[i][sign], 0)
+		}
+	}
+}
+
 func (s *sums) note(now time.Time, sign Sign, upToScale int) {
 	*s = s.fadedTo(now)
 	for i := range upToScale + 1 {

@@ -25,15 +25,14 @@ func TestABusyFirstHourIsNoAttack(t *testing.T) {
 }
 
 func TestASiteWithTwentyLoginsADay(t *testing.T) {
-	for seed := range uint64(5) {
-		s := newSite(t, options{seed: seed, isLocal: true})
+	play(t, options{leastSeeds: 5, isLocal: true}, func(t *testing.T, s *site) {
 		people := s.people(20.0/24, 0.3)
 		s.pass(30*day, people)
 		s.requireAlarms(0, 0)
 		assert.Less(t, s.botnet(600, time.Hour, people), 25)
 		s.pass(day, people)
 		s.requireAlarms(1, 1)
-	}
+	})
 }
 
 func TestASlowAttackIsNoticedAndIsOneAttack(t *testing.T) {
@@ -48,22 +47,23 @@ func TestASlowAttackIsNoticedAndIsOneAttack(t *testing.T) {
 }
 
 func TestTheBusyHoursEndNoAttack(t *testing.T) {
-	s := newSite(t, options{isLocal: true})
-	days := func(n int, beside ...stream) {
-		for range n {
-			for _, perHour := range []float64{10, 60, 160, 60} {
-				s.pass(6*time.Hour, append(beside, s.people(perHour, 0.1))...)
+	play(t, options{isLocal: true, leastSeeds: 20}, func(t *testing.T, s *site) {
+		days := func(n int, beside ...stream) {
+			for range n {
+				for _, perHour := range []float64{10, 60, 160, 60} {
+					s.pass(6*time.Hour, append(beside, s.people(perHour, 0.1))...)
+				}
 			}
 		}
-	}
-	days(3)
-	s.requireAlarms(0, 0)
-	var checked int
-	days(3, s.bots(45, &checked))
-	s.requireAlarms(1, 0)
-	assert.Less(t, checked, 150, "of about 3,200")
-	days(1)
-	s.requireAlarms(1, 1)
+		days(3)
+		s.requireAlarms(0, 0)
+		var checked int
+		days(3, s.bots(45, &checked))
+		s.requireAlarms(1, 0)
+		assert.Less(t, checked, 150, "of about 3,200")
+		days(1)
+		s.requireAlarms(1, 1)
+	})
 }
 
 func TestBotsThatAreTurnedBackKeepTheAlarmOn(t *testing.T) {
@@ -90,34 +90,37 @@ func TestBotsThatSolveCaptchasKeepItOnToo(t *testing.T) {
 
 func TestPeopleDoNotKeepTheAlarmOn(t *testing.T) {
 	for _, hasCaptcha := range []bool{true, false} {
-		s := newSite(t, options{isLocal: true})
-		s.hasCaptcha = hasCaptcha
-		people := s.people(40, 0.1)
-		s.pass(2*day, people)
-		s.botnet(3000, 10*time.Minute, people)
-		s.pass(8*time.Hour, people)
-		s.requireAlarms(1, 1)
+		play(t, options{isLocal: true}, func(_ *testing.T, s *site) {
+			s.hasCaptcha = hasCaptcha
+			people := s.people(40, 0.1)
+			s.pass(2*day, people)
+			s.botnet(3000, 10*time.Minute, people)
+			s.pass(8*time.Hour, people)
+			s.requireAlarms(1, 1)
+		})
 	}
 }
 
 func TestNorDoPeopleWhoGiveUpAtTheCaptcha(t *testing.T) {
-	s := newSite(t, options{isLocal: true})
-	people, impatient := s.people(80, 0.1), stream{20, func() { s.try(s.stranger(), bot, right) }}
-	s.pass(day, people, impatient)
-	s.botnet(3000, 10*time.Minute, people, impatient)
-	s.pass(8*time.Hour, people, impatient)
-	s.requireAlarms(1, 1)
+	play(t, options{isLocal: true}, func(_ *testing.T, s *site) {
+		people, impatient := s.people(80, 0.1), stream{20, func() { s.try(s.stranger(), bot, right) }}
+		s.pass(day, people, impatient)
+		s.botnet(3000, 10*time.Minute, people, impatient)
+		s.pass(8*time.Hour, people, impatient)
+		s.requireAlarms(1, 1)
+	})
 }
 
 func TestAFastEndToASlowAttackIsSoonOver(t *testing.T) {
-	s := newSite(t, options{isLocal: true})
-	people := s.people(4, 0.1)
-	s.pass(3*day, people)
-	s.botnet(8, 2*day, people)
-	s.requireAlarms(1, 0)
-	s.botnet(2000, time.Hour, people)
-	s.pass(10*time.Hour, people)
-	s.requireAlarms(1, 1)
+	play(t, options{isLocal: true}, func(_ *testing.T, s *site) {
+		people := s.people(4, 0.1)
+		s.pass(3*day, people)
+		s.botnet(8, 2*day, people)
+		s.requireAlarms(1, 0)
+		s.botnet(2000, time.Hour, people)
+		s.pass(10*time.Hour, people)
+		s.requireAlarms(1, 1)
+	})
 }
 
 func TestAnAttackDoesNotBecomeUsual(t *testing.T) {
@@ -135,20 +138,22 @@ func TestAnAttackDoesNotBecomeUsual(t *testing.T) {
 }
 
 func TestASiteWhereStrangersAlwaysFailLearnsThat(t *testing.T) {
-	s := newSite(t, options{isLocal: true})
-	people := s.people(80, 0.9)
-	s.pass(5*day, people)
-	s.requireAlarms(1, 1)
-	assert.Less(t, s.botnet(6000, 10*time.Minute, people), 120)
-	s.requireAlarms(2, 1)
+	play(t, options{isLocal: true}, func(t *testing.T, s *site) {
+		people := s.people(80, 0.9)
+		s.pass(5*day, people)
+		s.requireAlarms(1, 1)
+		assert.Less(t, s.botnet(6000, 10*time.Minute, people), 120)
+		s.requireAlarms(2, 1)
+	})
 }
 
 func TestWhatIsUsualRaisesTheBar(t *testing.T) {
-	s := newSite(t, options{isLocal: true})
-	for perHour := 5.0; perHour < 40; perHour *= 1.25 {
-		s.pass(day, s.people(perHour, 0.75))
-	}
-	s.requireAlarms(0, 0)
+	play(t, options{isLocal: true}, func(_ *testing.T, s *site) {
+		for perHour := 5.0; perHour < 40; perHour *= 1.25 {
+			s.pass(day, s.people(perHour, 0.75))
+		}
+		s.requireAlarms(0, 0)
+	})
 }
 
 func TestWhatStartsNoAttack(t *testing.T) {
@@ -223,14 +228,15 @@ func (s *site) customers(n int) (atHome []adaptauth.Request) {
 }
 
 func TestOneAddressKeepsNoAlarmOn(t *testing.T) {
-	s := newSite(t, options{isLocal: true})
-	people, from := s.people(10, 0.1), s.stranger().IP
-	s.pass(2*day, people)
-	s.botnet(600, 10*time.Minute, people)
-	s.pass(8*time.Hour, people, stream{200, func() {
-		s.try(adaptauth.Request{UserID: s.stranger().UserID, IP: from}, bot, wrong)
-	}})
-	s.requireAlarms(1, 1)
+	play(t, options{isLocal: true}, func(_ *testing.T, s *site) {
+		people, from := s.people(10, 0.1), s.stranger().IP
+		s.pass(2*day, people)
+		s.botnet(600, 10*time.Minute, people)
+		s.pass(8*time.Hour, people, stream{200, func() {
+			s.try(adaptauth.Request{UserID: s.stranger().UserID, IP: from}, bot, wrong)
+		}})
+		s.requireAlarms(1, 1)
+	})
 }
 
 func TestAnAttackersOwnLoginsHideNothing(t *testing.T) {

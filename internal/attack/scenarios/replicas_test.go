@@ -1,6 +1,7 @@
 package scenarios_test
 
 import (
+	"context"
 	"path/filepath"
 	"testing"
 	"time"
@@ -12,7 +13,9 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/boltstore"
+	"github.com/adaptauth/adaptauth/internal/attack"
 	"github.com/adaptauth/adaptauth/internal/testkit"
+	"github.com/adaptauth/adaptauth/ledger"
 	"github.com/adaptauth/adaptauth/pgstore"
 	"github.com/adaptauth/adaptauth/redisstore"
 )
@@ -67,6 +70,12 @@ func TestEveryStore(t *testing.T) {
 			s.requireAlarms(1, 0)
 			s.restart(2)
 			assert.Zero(t, s.botnet(1800, time.Minute), "new processes know of the attack")
+			s.servesOne = true
+			assert.Zero(t, s.botnet(1800, 3*time.Minute), "as do those that serve one request")
+			s.servesOne = false
+			read := []ledger.Op{{Kind: ledger.Read, Key: attack.Key}}
+			require.NoError(t, s.ledger.Apply(t.Context(), s.now, read))
+			assert.Less(t, len(read[0].Members), 50, "whose sums are folded")
 			s.pass(6*time.Hour, s.people(4, 0))
 			s.requireAlarms(1, 1)
 		})
@@ -74,8 +83,7 @@ func TestEveryStore(t *testing.T) {
 }
 
 func TestEachAttackStartsAndEndsOnce(t *testing.T) {
-	for seed := range uint64(4) {
-		s := newSite(t, options{replicas: 8, seed: seed})
+	play(t, options{replicas: 8, leastSeeds: 4}, func(_ *testing.T, s *site) {
 		people := s.people(15, 0.1)
 		s.pass(day, people)
 		for n := 1; n <= 3; n++ {
@@ -84,30 +92,32 @@ func TestEachAttackStartsAndEndsOnce(t *testing.T) {
 			s.pass(8*time.Hour, people)
 			s.requireAlarms(n, n)
 		}
-	}
+	})
 }
 
 func TestANewProcessKnowsWhatIsUsual(t *testing.T) {
-	s := newSite(t, options{replicas: 2})
-	people := s.people(30, 0.6)
-	s.pass(2*day, people)
-	s.restart(2)
-	x, err := s.replicas[0].Explain(t.Context(), s.stranger())
-	require.NoError(t, err)
-	assert.Regexp(t, `and (1[5-9]|2[01]) usually fail`, x.String())
+	play(t, options{replicas: 2}, func(t *testing.T, s *site) {
+		people := s.people(30, 0.6)
+		s.pass(2*day, people)
+		s.restart(2)
+		x, err := s.replicas[0].Explain(t.Context(), s.stranger())
+		require.NoError(t, err)
+		assert.Regexp(t, `and (1[5-9]|2[01]) usually fail`, x.String())
+	})
 }
 
 func TestAnIdleReplicaEndsNoAttack(t *testing.T) {
-	s := newSite(t, options{replicas: 2})
-	s.botnet(3600, time.Minute)
-	idle, busy := s.replicas[0], s.replicas[1:]
-	s.replicas = busy
-	s.botnet(100, 8*time.Hour)
-	req := s.stranger()
-	require.NoError(t, idle.RecordFailure(t.Context(), req))
-	s.replicas = append(s.replicas, idle)
-	assert.Zero(t, s.botnet(3600, time.Minute))
-	s.requireAlarms(1, 0)
+	play(t, options{replicas: 2}, func(t *testing.T, s *site) {
+		s.botnet(3600, time.Minute)
+		idle, busy := s.replicas[0], s.replicas[1:]
+		s.replicas = busy
+		s.botnet(100, 8*time.Hour)
+		req := s.stranger()
+		require.NoError(t, idle.RecordFailure(t.Context(), req))
+		s.replicas = append(s.replicas, idle)
+		assert.Zero(t, s.botnet(3600, time.Minute))
+		s.requireAlarms(1, 0)
+	})
 }
 
 func TestTheCountIsNoHotKey(t *testing.T) {
@@ -221,24 +231,26 @@ func TestAStoreThatIsDownLetsNoBotsThrough(t *testing.T) {
 }
 
 func TestEvaluatorsOnOneMemoryStoreAreOneSite(t *testing.T) {
-	s := newSite(t, options{isLocal: true, replicas: 2})
-	both := s.replicas
-	s.replicas = both[:1]
-	s.botnet(300, 10*time.Hour)
-	s.replicas = both[1:]
-	assert.Zero(t, s.botnet(300, 10*time.Minute), "it knows of the bots that the other turned back")
-	s.requireAlarms(1, 0)
+	play(t, options{isLocal: true, replicas: 2}, func(t *testing.T, s *site) {
+		both := s.replicas
+		s.replicas = both[:1]
+		s.botnet(300, 10*time.Hour)
+		s.replicas = both[1:]
+		assert.Zero(t, s.botnet(300, 10*time.Minute), "it knows of the bots that the other turned back")
+		s.requireAlarms(1, 0)
+	})
 }
 
 func TestAFewStaleClientsStartNoAttackOnManyReplicas(t *testing.T) {
-	s := newSite(t, options{replicas: 8})
-	var stale []stream
-	for range 5 {
-		req := s.stranger()
-		stale = append(stale, stream{30, func() { s.try(req, bot, wrong) }})
-	}
-	s.pass(3*time.Hour, stale...)
-	s.requireAlarms(0, 0)
+	play(t, options{replicas: 8}, func(_ *testing.T, s *site) {
+		var stale []stream
+		for range 5 {
+			req := s.stranger()
+			stale = append(stale, stream{30, func() { s.try(req, bot, wrong) }})
+		}
+		s.pass(3*time.Hour, stale...)
+		s.requireAlarms(0, 0)
+	})
 }
 
 func TestACalmSiteWritesWhatIsUsualOnceAnHour(t *testing.T) {
@@ -271,4 +283,46 @@ func TestABotThatIsTurnedBackCostsOneCall(t *testing.T) {
 		require.Equal(t, adaptauth.StepNeedsCaptcha, s.try(s.stranger(), bot, wrong).Outcome)
 	}
 	assert.Equal(t, 20, s.ledger.calls)
+}
+
+func TestProcessesThatServeOneRequestEach(t *testing.T) {
+	play(t, options{}, func(t *testing.T, s *site) {
+		s.servesOne = true
+		people := s.people(4, 0.1)
+		s.pass(2*day, people)
+		assert.Less(t, s.botnet(8, 3*day, people), 150, "of about 580")
+		s.requireAlarms(1, 0)
+		s.pass(3*day, people)
+		s.requireAlarms(1, 1)
+	})
+}
+
+func TestAClientThatHangsUpDegradesNoOtherLogin(t *testing.T) {
+	s := newSite(t, options{})
+	s.pass(time.Hour, s.people(20, 0.1))
+	s.now = s.now.Add(time.Minute) // so that the site's count is due to be read
+	ctx, hangUp := context.WithCancel(t.Context())
+	s.ledger.before = hangUp
+	_, err := s.replicas[0].Try(ctx, s.stranger(), adaptauth.Step{Check: func(context.Context) (bool, error) { return true, nil }})
+	require.ErrorIs(t, err, context.Canceled)
+
+	result := s.try(s.stranger(), person, right)
+	assert.False(t, result.Decision.Degraded)
+	assert.Equal(t, adaptauth.StepPassed, result.Outcome)
+}
+
+func TestRelearningReachesEveryReplica(t *testing.T) {
+	play(t, options{replicas: 3}, func(t *testing.T, s *site) {
+		s.pass(2*day, s.people(4, 0.1))
+		confused := s.people(40, 0.9)
+		s.pass(day, confused)
+		s.requireAlarms(1, 0)
+		require.NoError(t, s.replicas[0].Relearn(t.Context()))
+		s.pass(2*day, confused)
+		s.requireAlarms(1, 1)
+
+		s.ledger.isDown = true
+		var failure *adaptauth.SourceError
+		assert.ErrorAs(t, s.replicas[0].Relearn(t.Context()), &failure)
+	})
 }

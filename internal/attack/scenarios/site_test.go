@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"flag"
 	"math/rand/v2"
 	"net/netip"
 	"strconv"
@@ -19,6 +20,8 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 	"github.com/adaptauth/adaptauth/policyfile"
 )
+
+var seeds = flag.Uint64("seeds", 1, "on how many seeds each scenario is played")
 
 const day = 24 * time.Hour
 
@@ -41,6 +44,7 @@ type site struct {
 	serial   int
 
 	hasCaptcha   bool
+	servesOne    bool // each request has a new process
 	starts, ends []time.Time
 }
 
@@ -49,6 +53,8 @@ type options struct {
 	seed     uint64
 	store    adaptauth.HistoryStore
 	isLocal  bool // the Evaluator sees that the ledger is in its memory
+
+	leastSeeds uint64 // whatever the flag says
 
 	isOneServer bool // the history fails with the ledger
 }
@@ -75,10 +81,18 @@ func newSite(t *testing.T, o options) *site {
 	return s
 }
 
+// play runs a scenario once for each seed.
+func play(t *testing.T, o options, test func(t *testing.T, s *site)) {
+	first := o.seed
+	for o.seed = first; o.seed < first+max(*seeds, o.leastSeeds); o.seed++ {
+		t.Run("seed "+strconv.FormatUint(o.seed, 10), func(t *testing.T) { test(t, newSite(t, o)) })
+	}
+}
+
 // bothWays runs a test on a ledger in memory and on a distant one, which is read ahead and shielded.
 func bothWays(t *testing.T, test func(t *testing.T, s *site)) {
-	t.Run("local", func(t *testing.T) { test(t, newSite(t, options{isLocal: true})) })
-	t.Run("remote", func(t *testing.T) { test(t, newSite(t, options{replicas: 3, seed: 1})) })
+	t.Run("local", func(t *testing.T) { play(t, options{isLocal: true}, test) })
+	t.Run("remote", func(t *testing.T) { play(t, options{replicas: 3, seed: 1}, test) })
 }
 
 func (s *site) restart(replicas int) {
@@ -104,12 +118,19 @@ func (s *site) observe(_ context.Context, e adaptauth.Event) {
 type remote struct {
 	ledger.Ledger
 	isDown               bool
-	calls, reads, writes int // the last two, of the site's count
+	before               func() // if not nil, it is called at the start of each call
+	calls, reads, writes int    // the last two, of the site's count
 }
 
 func (r *remote) Apply(ctx context.Context, now time.Time, ops []ledger.Op) error {
+	if r.before != nil {
+		r.before()
+	}
 	if r.isDown {
 		return errors.New("the ledger is down")
+	}
+	if err := ctx.Err(); err != nil {
+		return err
 	}
 	r.calls++
 	for i := range ops {
@@ -155,6 +176,9 @@ func (s *site) try(req adaptauth.Request, who visitor, a answer) adaptauth.Resul
 	step := adaptauth.Step{Check: func(context.Context) (bool, error) { return bool(a), nil }}
 	if s.hasCaptcha {
 		step.Captcha = func(context.Context) (bool, error) { return bool(who), nil }
+	}
+	if s.servesOne {
+		s.restart(1)
 	}
 	req.Time = s.now
 	result, err := s.replicas[s.random.IntN(len(s.replicas))].Try(s.t.Context(), req, step)
@@ -217,6 +241,6 @@ func (s *site) botnet(perHour float64, d time.Duration, beside ...stream) (check
 
 func (s *site) requireAlarms(starts, ends int) {
 	s.t.Helper()
-	require.Len(s.t, s.starts, starts, "starts")
-	require.Len(s.t, s.ends, ends, "ends")
+	require.Len(s.t, s.starts, starts, "starts; the ends are %v", s.ends)
+	require.Len(s.t, s.ends, ends, "ends; the starts are %v", s.starts)
 }

@@ -16,7 +16,7 @@ const (
 
 var auditKinds = []adaptauth.EventKind{
 	adaptauth.EventDecision, adaptauth.EventAccess, adaptauth.EventFailure,
-	adaptauth.EventForget, adaptauth.EventUnlock, adaptauth.EventRevoke,
+	adaptauth.EventForget, adaptauth.EventUnlock, adaptauth.EventRevoke, adaptauth.EventRelearn,
 	adaptauth.EventLock, adaptauth.EventBlock, adaptauth.EventAttackStart, adaptauth.EventAttackEnd,
 }
 
