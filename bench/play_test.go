@@ -26,6 +26,9 @@ type play struct {
 	noPassword bool // the step is not given the password, so a repeated one counts each time
 	fail2ban   bool // an address is banned for ten minutes after five failures in ten
 
+	// pause is how long an attacker waits after he has met a CAPTCHA.
+	pause time.Duration
+
 	// before, if not nil, sees each request first.
 	before func(*adaptauth.Evaluator, adaptauth.Request)
 }
@@ -43,16 +46,22 @@ func shopConfig(b *testing.B, policyFile string) adaptauth.Config {
 type outcome struct{ captcha, checked, code, in bool }
 
 func (p play) run(b *testing.B) *tally {
-	var now time.Time
+	var now, pausedUntil time.Time
 	t, tokens, bans := newTally(), map[string]string{}, jail{}
 	replicas := p.start(b, t, &now)
 	for i, v := range p.visits {
 		now = v.time
+		if v.who.isAttacker() && now.Before(pausedUntil) {
+			continue
+		}
 		if p.fail2ban && bans.holds(v) {
 			t.add(v, outcome{})
 			continue
 		}
 		o, token := p.logIn(b, replicas[i%len(replicas)], v, tokens[v.device], i)
+		if v.who.isAttacker() && o.captcha {
+			pausedUntil = now.Add(p.pause)
+		}
 		if v.device != "" {
 			tokens[v.device] = token
 		}
@@ -88,7 +97,7 @@ func (p play) logIn(b *testing.B, e *adaptauth.Evaluator, v visit, token string,
 		},
 		Captcha: func(context.Context) (bool, error) {
 			o.captcha = true
-			return v.who == honest || v.who.isAttacker() && p.botsSolve, nil
+			return v.who == honest || v.who == cover || v.who.isAttacker() && p.botsSolve, nil
 		},
 	}
 	if p.noPassword {
@@ -101,7 +110,7 @@ func (p play) logIn(b *testing.B, e *adaptauth.Evaluator, v visit, token string,
 	}
 	result, err := e.Try(b.Context(), req, step)
 	o.code = result.Outcome == adaptauth.StepNeedsSecondFactor
-	if o.code && v.who == honest {
+	if o.code && (v.who == honest || v.who == cover) {
 		req.Method, req.SecondFactor, req.Device = adaptauth.MethodCode, true, result.Token
 		right := func(context.Context) (bool, error) { return true, nil }
 		result, err = e.Try(b.Context(), req, adaptauth.Step{Check: right, Remember: isAmong(v.device, 7)})

@@ -23,6 +23,8 @@ const (
 	slow    actor = "slow"    // the same, for two weeks
 	cloud   actor = "cloud"   // one guess at each of many real names, from hosting networks
 	stealer actor = "stealer" // has the password, the victim's user agent and an address nearby
+	adapter actor = "adapter" // has read the recipe
+	cover   actor = "cover"   // the same, logging in to an account of his own
 )
 
 func (a actor) isAttacker() bool { return a != honest && a != stale }

@@ -46,7 +46,7 @@ type course struct {
 type alarm struct{ start, end time.Time }
 
 func newTally() *tally {
-	return &tally{attacks: map[actor]*course{cloud: {}, botnet: {}, burst: {}, slow: {}}}
+	return &tally{attacks: map[actor]*course{cloud: {}, botnet: {}, burst: {}, slow: {}, adapter: {}}}
 }
 
 func (t *tally) observe(_ context.Context, e adaptauth.Event) {
@@ -62,7 +62,8 @@ func (t *tally) observe(_ context.Context, e adaptauth.Event) {
 func (t *tally) add(v visit, o outcome) {
 	isRight := v.password == "right"
 	switch {
-	case v.time.Before(quietFrom) || v.who == stale:
+	case v.time.Before(quietFrom) || v.who == stale || v.who == cover:
+	case v.time.Before(attacksFrom) && v.who != honest:
 	case v.time.Before(attacksFrom):
 		t.quietCaptchas.add(o.captcha)
 	case v.who == honest:
