@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=../../policyfile/policy.schema.json
 #
 # An admin console. Admins on the company's network get in with a password and a
-# code, every time. Nobody else does, and during an outage nobody does at all.
+# code, every time. Nobody else does, and nobody at all while the directory is down.
 #
 # It needs a directory. Give it a store or a realm of its own: a login clears the
 # user's failures, so one to a laxer application would clear guesses made here.
@@ -50,3 +50,16 @@ rules:
   - name: admins
     when: {group: [admins]}
     then: continue
+
+# These are proved whenever the policy is loaded, so an edit that breaks one is refused. See docs/proofs.md.
+assertions:
+  - name: everybody gives a code
+    never: [no_second_factor]
+
+  - name: only admins on the company's network get in
+    when: {not: {group: [admins], ip: [10.0.0.0/8]}}
+    never: [no_second_factor, second_factor]
+
+  - name: guessers are stopped
+    when: {failures: {at_least: 5, within: 15m}}
+    never: [no_second_factor, second_factor]

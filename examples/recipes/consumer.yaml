@@ -109,3 +109,26 @@ rules:
   - name: unusual
     when: {stranger: true, login_risk_at_least: 90}
     then: step_up
+
+# These are proved whenever the policy is loaded, so an edit that breaks one is refused. See docs/proofs.md.
+assertions:
+  - name: guessers are stopped
+    when: {method: [password], failures: {at_least: 10, within: 15m}}
+    never: [no_second_factor, second_factor]
+    outages: false
+
+  - name: nobody else can lock a known device out
+    when:
+      method: [password]
+      known_device: true
+      not: {failures: {at_least: 1, within: 15m}}
+    never: [captcha, refused]
+    outages: false
+
+  - name: a dormant account needs a code
+    when: {method: [password], no_history: true, known_device: false}
+    never: [no_second_factor]
+
+  - name: a bad address needs a code or a remembered device
+    when: {threat_at_least: medium, not: {trusted_device: {within: 90d}}}
+    never: [no_second_factor]

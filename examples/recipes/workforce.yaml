@@ -88,3 +88,30 @@ rules:
   - name: travel
     when: {travel: {faster_than: 500 mph, except: [198.51.100.0/24]}}
     then: step_up
+
+# These are proved whenever the policy is loaded, so an edit that breaks one is refused. See docs/proofs.md.
+assertions:
+  - name: admins always give a code
+    when: {group: [admins]}
+    never: [no_second_factor]
+
+  - name: contractors give a code after hours
+    when:
+      group: [contractors]
+      not: {time: {days: [mon-fri], hours: "07:00-20:00", zone: Europe/London}}
+    never: [no_second_factor]
+
+  - name: only a remembered device skips the code
+    when: {not: {trusted_device: {within: 30d}}}
+    never: [no_second_factor]
+
+  # While the directory or the database is down, nobody can tell who they are, and so everybody is asked for a code.
+  - name: leavers and embargoed countries are turned away
+    when: {any: [{group: [leavers]}, {country: [KP, IR]}]}
+    never: [no_second_factor, second_factor]
+    outages: false
+
+  - name: a known device meets no CAPTCHA
+    when: {method: [password], known_device: true}
+    never: [captcha]
+    outages: false

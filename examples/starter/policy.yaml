@@ -105,3 +105,19 @@ rules:
   # - name: office
   #   when: {ip: [10.0.0.0/8], group: [staff]}
   #   then: step_down
+
+# Assertions say what must never happen, and are proved for every possible login whenever the
+# policy is loaded. Change them when you change what the rules are for. See docs/proofs.md.
+assertions:
+  - name: no lowering rule leads past the embargo
+    when: {country: [KP, IR]}
+    never: [no_second_factor]
+
+  - name: guessers are stopped
+    when: {method: [password], failures: {at_least: 10, within: 15m}}
+    never: [no_second_factor, second_factor]
+    outages: false
+
+  - name: in an attack, a stranger's password is not enough
+    when: {method: [password], under_attack: true, stranger: true}
+    never: [no_second_factor]
