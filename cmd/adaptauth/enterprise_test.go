@@ -112,6 +112,12 @@ func TestServeWithActiveDirectoryAndPgBouncer(t *testing.T) {
 	// The directory knows its own domain without the flag, and a wrong setting stops the start.
 	check := append([]string{"check", "--user", `CORP\jsmith`, "--ip", inBritain}, sources...)
 	assert.Contains(t, output(t, check...), `by rule "groups"`)
+	groups := "[admins, admin, 'CN=Domain Admins,CN=Users," + testkit.SambaBase + "', 'CN=Gone,CN=Users," + testkit.SambaBase + "']"
+	typos := testkit.File(t, "typos.yaml", "workflow: username\nrules: [{when: {group: "+groups+"}, then: step_up}]")
+	warned, err := adaptauthCommand("validate", typos, "--users", sources[7]).CombinedOutput()
+	require.NoError(t, err)
+	assert.Regexp(t, `(?s)group "admin", which the directory.*group "cn=gone,.*with 2 warnings`, string(warned))
+
 	sources[7] += "&group_base=OU=Gruops," + testkit.SambaBase
 	out, err := adaptauthCommand(append([]string{"validate"}, sources...)...).CombinedOutput()
 	require.Error(t, err)
