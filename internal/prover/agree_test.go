@@ -9,6 +9,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"net/netip"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -45,6 +46,10 @@ type smallWorld struct {
 	// looseOutages says that the prover allows for outages which the scenes do not have.
 	// With a source down, it must then find all that came up, and may find more.
 	looseOutages bool
+
+	// sample, if not zero, is how many random scenes to play of a world that has too many.
+	// The prover must then find all that came up, and may find more.
+	sample int
 }
 
 type axis []func(*scene)
@@ -158,7 +163,10 @@ func (s *scene) Apply(ctx context.Context, now time.Time, ops []LedgerOp) error 
 }
 
 var sceneFunc = Func(func(ctx context.Context, _ Request) (bool, error) {
-	s := ctx.Value(sceneKey{}).(*scene)
+	s, isDeciding := ctx.Value(sceneKey{}).(*scene)
+	if !isDeciding { // the past is being played
+		return false, nil
+	}
 	if err := s.failure(SourceFunc); err != nil || errors.Is(s.says, ErrUnknown) {
 		return false, cmp.Or(err, s.says)
 	}
@@ -168,6 +176,7 @@ var sceneFunc = Func(func(ctx context.Context, _ Request) (bool, error) {
 var sceneFacts = map[FactName]FactType{"n": FactNumber, "b": FactBoolean, "t": FactText}
 
 func (w *smallWorld) scenes(yield func(*scene) bool) {
+	g := generator{rand.New(rand.NewPCG(*proofSeed, 0))}
 	for n := 0; ; n++ {
 		s := &scene{
 			req: login("ann", "192.0.2.1", 0), places: map[netip.Addr]Location{}, profile: Profile{Found: true},
@@ -176,10 +185,14 @@ func (w *smallWorld) scenes(yield func(*scene) bool) {
 		s.req.Facts = &Facts{}
 		rest := n
 		for _, a := range w.axes {
-			a[rest%len(a)](s)
-			rest /= len(a)
+			if w.sample > 0 {
+				pick(g, a...)(s)
+			} else {
+				a[rest%len(a)](s)
+				rest /= len(a)
+			}
 		}
-		if rest > 0 || !yield(s) {
+		if rest > w.sample || !yield(s) {
 			return
 		}
 	}
@@ -413,7 +426,8 @@ func TestTheProverAgreesWithTheEvaluator(t *testing.T) {
 						assert.True(t, said[what] || what == "fires ", "the prover wrongly rules out: %s", what)
 					}
 					for what := range said {
-						assert.True(t, tr.cameUp[what] || w.looseOutages && strings.HasSuffix(what, "outages"), "no scene has: %s", what)
+						mayBeMissed := w.sample > 0 || w.looseOutages && strings.HasSuffix(what, "outages")
+						assert.True(t, tr.cameUp[what] || mayBeMissed, "no scene has: %s", what)
 					}
 				})
 				if previous = tr; !agrees {
@@ -441,4 +455,25 @@ func TestEveryKindOfLeafIsInASmallWorld(t *testing.T) {
 	for _, kind := range tree.Kinds() {
 		assert.True(t, used[kindOf(kind)], "%s needs a model in leaves.go, and a place in worlds_test.go", kindOf(kind))
 	}
+}
+
+// A new setting of an old condition would be ignored in silence: the prover would take two
+// conditions that differ only in it for one, and could then prove what is false.
+func TestTheModelKnowsEverySetting(t *testing.T) {
+	var settings []string
+	for _, kind := range tree.Kinds() {
+		leaf := reflect.TypeOf(kind).Elem()
+		for field := range leaf.Fields() {
+			settings = append(settings, leaf.Name()+"."+field.Name)
+		}
+	}
+	slices.Sort(settings)
+	assert.Equal(t, strings.Fields(`
+		ASN.Owners Application.Names Attribute.Names Attribute.Spelling Attribute.Values BooleanFact.Fact BooleanFact.Value
+		Continent.Codes Count.AtLeast Count.IPv4Prefix Count.IPv6Prefix Count.Of Count.Within Country.Codes Exposed.Within
+		Func.Test Group.DNs Group.Names IP.Addresses LocalTime.Days LocalTime.Hours LocalTime.Zone LoginRiskAtLeast.Percentile
+		Method.Methods NumberFact.Below NumberFact.Bound NumberFact.Fact Region.Codes Region.Countries RiskAtLeast.Score
+		TextFact.Fact TextFact.Texts ThreatAtLeast.Level ThreatCategory.Categories Travel.ExceptCategories Travel.ExceptNetworks
+		Travel.ExceptOwners Travel.IgnoreKnownNetworks Travel.KPH Travel.MinRadius TrustedDevice.Within User.IDs`,
+	), slices.Compact(settings), "model the new setting, vary it in a small world, and only then list it here")
 }

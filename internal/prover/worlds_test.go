@@ -16,11 +16,31 @@ import (
 )
 
 func smallWorlds(t *testing.T) []*smallWorld {
-	return []*smallWorld{
+	worlds := []*smallWorld{
 		addressWorld(), placeWorld(), privateWorld(false), privateWorld(true), userWorld(), requestWorld(), factWorld(), timeWorld(t),
 		historyWorld(), exceptionWorld(), deviceWorld(), failureWorld(), sprayWorld(), attackWorld(), sendingWorld(), scoreWorld(),
 		exposureWorld(),
 	}
+	return append(worlds, mixedWorld(worlds))
+}
+
+// mixedWorld has the conditions of all the others, in case the prover wrongly relates those of different worlds.
+func mixedWorld(others []*smallWorld) *smallWorld {
+	office := netip.MustParseAddr("198.51.100.1")
+	rarely := func(a axis) axis { return append(slices.Repeat(a[:1], 4*len(a)), a...) }
+	w := &smallWorld{name: "all together", sample: 400, internalIPs: []netip.Addr{office}, axes: []axis{
+		comingFrom("192.0.2.1", "192.0.2.1", "10.1.0.1", "240.0.0.1", "2002:c000:201::", "2001:db8::1"), byMethod("", "code", "sms"),
+		lying(Location{}, placed("GB", 0), Location{Country: "US", Region: "US-WA", ASN: 1}),
+		each(func(s *scene, place Location) { s.places[office] = place }, Location{}, placed("FR", 9)),
+		addressWorld().axes[1], addressWorld().axes[2], userWorld().axes[0], factWorld().axes[0],
+		withDevice(0, 3*day, 30*day), withHistory("none", "", "192.0.2.9"), journeys(), rarely(historyLost),
+		failureWorld().axes[2], sprayWorld().axes[2], exposureWorld().axes[1],
+		rarely(mayFail(SourceGeo)), rarely(mayFail(SourceThreats)), rarely(mayFail(SourceHistory)), rarely(ledgerOutages),
+	}}
+	for _, other := range others {
+		w.conditions = append(w.conditions, other.conditions...)
+	}
+	return w
 }
 
 func comingFrom(addresses ...fake.Address) axis {
@@ -239,7 +259,8 @@ func placed(country CountryCode, degreesEast float64) Location {
 }
 
 // journeys has an earlier login an hour ago, from places that are near, far and very far.
-func journeys(from fake.Address) axis {
+func journeys() axis {
+	const from fake.Address = "203.0.113.1"
 	a := axis{func(*scene) {}}
 	for _, place := range []Location{
 		{}, {Country: "GB"}, {Country: "FR"}, placed("", 0), placed("", 5), placed("", 50),
@@ -261,7 +282,7 @@ func historyWorld() *smallWorld {
 			Travel{FasterThan: 100 * KPH, IgnoreKnownNetworks: true},
 		},
 		axes: []axis{
-			lying(Location{}, Location{Country: "GB"}, placed("", 0), placed("GB", 0)), withHistory("none", "192.0.2.9"), journeys("203.0.113.1"), mayFail(SourceHistory),
+			lying(Location{}, Location{Country: "GB"}, placed("", 0), placed("GB", 0)), withHistory("none", "192.0.2.9"), journeys(), mayFail(SourceHistory),
 			append(mayFail(SourceGeo), func(s *scene) { s.geoFailsFor = []netip.Addr{netip.MustParseAddr("203.0.113.1")} }),
 		},
 		looseOutages: true,
@@ -277,7 +298,7 @@ func exceptionWorld() *smallWorld {
 			comingFrom("192.0.2.1", "198.51.100.1"),
 			each(func(s *scene, asn uint32) { s.places[s.req.IP] = Location{Coordinates: LatLon(1, 0), ASN: asn} }, 0, 1, 2),
 			each(func(s *scene, in []Category) { s.threat.Categories = in }, nil, []Category{CategoryVPN}),
-			append(journeys("203.0.113.1")[:2], journeys("203.0.113.1")[4:6]...),
+			append(journeys()[:2], journeys()[4:6]...),
 			mayFail(SourceGeo), mayFail(SourceHistory),
 			append(mayFail(SourceThreats), func(s *scene) { s.down, s.threatSeen = append(s.down, SourceThreats), s.threat }),
 		},
