@@ -49,6 +49,10 @@ linters:
             - github.com/adaptauth/adaptauth/internal/safetext$
           deny:
             - {pkg: context, desc: "the step makes the calls"}
+        sessions:
+          files: ["${base-path}/internal/lockout/sessions/**", "!$test"]
+          list-mode: strict
+          allow: [$gostd, github.com/adaptauth/adaptauth/ledger$, github.com/adaptauth/adaptauth/internal/lockout/layout$]
         shield: # it stands in front of the ledger, and knows no policy
           files: ["${base-path}/internal/lockout/shield/**", "!$test"]
           list-mode: strict
@@ -73,12 +77,12 @@ linters:
             - "${base-path}/{boltstore,pgstore,redisstore,ldapdir,userfile,mmdb,threatlist}/*.go"
             - "!$test"
           list-mode: lax
-          allow: [github.com/adaptauth/adaptauth$, github.com/adaptauth/adaptauth/ledger$, github.com/adaptauth/adaptauth/internal/]
+          allow: [github.com/adaptauth/adaptauth$, github.com/adaptauth/adaptauth/ledger$, github.com/adaptauth/adaptauth/session$, github.com/adaptauth/adaptauth/internal/]
           deny:
             - {pkg: github.com/adaptauth/adaptauth/, desc: "an adapter imports the root, and no other adapter"}
         drivers:
           files:
-            - "${base-path}/{httplogin,live,replay,train}/**"
+            - "${base-path}/{httplogin,live,replay,session,train}/**"
             - "!$test"
           deny:
             - {pkg: github.com/adaptauth/adaptauth/boltstore, desc: "it brings a database driver"}

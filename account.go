@@ -12,7 +12,7 @@ import (
 
 // A Change is something that is done to an account, by its user or for her.
 type Change struct {
-	// Kind is [EventUnlock], [EventRevoke], [EventDisown], [EventReset] or [EventForget].
+	// Kind is [EventUnlock], [EventRevoke], [EventDisown], [EventReset], [EventEndSession] or [EventForget].
 	// The Evaluator's method of the same name says what each does.
 	Kind EventKind
 
@@ -21,7 +21,7 @@ type Change struct {
 
 	IP     netip.Addr // to unlock an address, in place of the UserID
 	Device DeviceID   // to revoke; empty means all of them
-	Login  LoginID    // to disown
+	Login  LoginID    // to disown, or whose session to end
 
 	// By names who makes the change, in up to 256 bytes, for [Event.By] and the audit log.
 	By string
@@ -32,6 +32,7 @@ type Removed struct {
 	Devices   []DeviceID   // that are no longer known or trusted
 	Addresses []netip.Addr // that are no longer in the history
 	Logins    []LoginID    // that are now marked as disowned
+	Sessions  []LoginID    // that have been ended
 }
 
 const longestActor = 256
@@ -64,8 +65,8 @@ func (e *Evaluator) accountFacts(ctx context.Context, c *Change) (*facts, error)
 		return nil, &RequestError{FieldIP, "is only for unlocking an address, with no user ID"}
 	case c.Device != "" && c.Kind != EventRevoke:
 		return nil, &RequestError{FieldDevice, "is only for revoking"}
-	case c.Login != "" && c.Kind != EventDisown:
-		return nil, &RequestError{FieldLogin, "is only for disowning"}
+	case c.Login != "" && c.Kind != EventDisown && c.Kind != EventEndSession:
+		return nil, &RequestError{FieldLogin, "is only for disowning, and for ending a session"}
 	case c.IP.IsValid():
 		return &facts{setup: e.current.Load(), ctx: ctx, req: Request{IP: address.Client(c.IP), Time: e.now()}}, nil
 	}
@@ -90,6 +91,9 @@ func (c *Change) writer(f *facts) (func(*facts) (Removed, error), error) {
 			return revokeAll, nil
 		}
 		return func(f *facts) (Removed, error) { return revoke(f, device) }, nil
+	case EventEndSession:
+		login, err := f.parseLogin(c.Login)
+		return func(f *facts) (Removed, error) { return endSession(f, login) }, err
 	case EventDisown:
 		login, err := f.parseLogin(c.Login)
 		return func(f *facts) (Removed, error) { return disown(f, login) }, err
@@ -132,8 +136,8 @@ func (e *Evaluator) UnlockAddress(ctx context.Context, ip netip.Addr) error {
 	return e.makeChange(ctx, Change{Kind: EventUnlock, IP: ip})
 }
 
-// RevokeDevice makes one of a user's devices unknown and untrusted again. It need not
-// exist: [Evaluator.Change] says whether it did.
+// RevokeDevice makes one of a user's devices unknown and untrusted again, and ends its watched
+// sessions. It need not exist: [Evaluator.Change] says whether it did.
 func (e *Evaluator) RevokeDevice(ctx context.Context, userID string, id DeviceID) error {
 	if id == "" {
 		return errNoDeviceID()
@@ -148,7 +152,7 @@ func (e *Evaluator) RevokeDevices(ctx context.Context, userID string) error {
 }
 
 // Disown is the user's "this wasn't me". From that login's time until now, nothing that was
-// learned counts any more: the devices that were used, the addresses and the habits. Going by
+// learned counts any more: the devices that were used, the addresses, the habits and the sessions. Going by
 // time also undoes what a thief did afterwards, and works when he has pushed the login off the
 // list. It may cost the owner one code. The logins stay listed, marked as disowned.
 //
@@ -160,8 +164,8 @@ func (e *Evaluator) Disown(ctx context.Context, userID string, id LoginID) (Remo
 	return e.Change(ctx, Change{Kind: EventDisown, UserID: userID, Login: id})
 }
 
-// Reset is for after a change of password. It revokes the user's devices, unlocks her,
-// and clears the signs that make her [Exposed].
+// Reset is for after a change of password. It revokes the user's devices, ends her watched sessions,
+// unlocks her, and clears the signs that make her [Exposed].
 func (e *Evaluator) Reset(ctx context.Context, userID string) error {
 	return e.makeChange(ctx, Change{Kind: EventReset, UserID: userID})
 }

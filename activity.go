@@ -8,6 +8,7 @@ import (
 
 	"github.com/adaptauth/adaptauth/internal/lockout/devices"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/internal/lockout/sessions"
 	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
@@ -18,6 +19,9 @@ type Activity struct {
 	Logins    []Login  // the latest 20
 	Devices   []Device
 	Failures  []FailedLogin // those that no success or unlocking has cleared
+
+	// Sessions are those that package session watches.
+	Sessions []Session
 
 	// Unfinished are the latest 20 logins that passed their first factor and not their second.
 	// Whoever made one knows the password.
@@ -99,6 +103,9 @@ func (e *Evaluator) Activity(ctx context.Context, userID string) (Activity, erro
 		login := show(f, entry)
 		a.Failures = append(a.Failures, FailedLogin{login.Time, login.IP, login.Location, login.Device, login.Method})
 	}
+	for _, s := range sessions.Of(f.attempt(), pages).All() {
+		a.Sessions = append(a.Sessions, Session{show(f, devices.Entry{Login: s.Login, Time: s.ID.Time()}), s.LastSeen})
+	}
 	for _, sign := range slices.Backward(devices.ExposureOf(f.attempt(), pages).Signs()) {
 		if a.ExposedAt = sign.Time; sign.Kind == layout.Unfinished {
 			a.Unfinished = slices.Insert(a.Unfinished, 0, show(f, sign.Entry))
@@ -109,7 +116,7 @@ func (e *Evaluator) Activity(ctx context.Context, userID string) (Activity, erro
 
 // readActivity reads what the ledger has of a user. Without a ledger, that is nothing.
 func (f *facts) readActivity() (stored devices.Activity, pages layout.Pages, err error) {
-	for _, kind := range []layout.Kind{layout.Logins, layout.Devices, layout.Failures, layout.Exposure, layout.Tries} {
+	for _, kind := range []layout.Kind{layout.Logins, layout.Devices, layout.Failures, layout.Exposure, layout.Tries, layout.Sessions} {
 		pages = append(pages, layout.Read(f.attempt().Key(kind)))
 	}
 	if err := f.apply(pages); err != nil {
@@ -141,7 +148,7 @@ func (e *Evaluator) Describe(ctx context.Context, req Request) (Login, error) {
 func describe(f *facts) layout.Login {
 	a, agent := f.attempt(), f.agents.Parse(f.req.UserAgent)
 	return layout.Login{
-		IP: a.IP, Device: a.Device, Origin: f.view.devices.Origin(), KnownDevice: f.view.devices.Knows(), SecondFactor: f.req.SecondFactor,
+		IP: a.IP, Device: a.Device, Origin: a.Origin, KnownDevice: f.view.devices.Knows(), SecondFactor: f.req.SecondFactor,
 		Browser: agent.Browser, System: agent.System, Application: f.req.Application, Method: a.MethodName,
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/absent"
+	"github.com/adaptauth/adaptauth/internal/lockout/sessions"
 	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
@@ -66,6 +67,7 @@ type Config struct {
 // starts no goroutine and needs no closing. Make one with [New].
 type Evaluator struct {
 	sealed
+	sealedHost
 	now      func() time.Time
 	observer Observer
 	guessKey []byte
@@ -76,6 +78,9 @@ type Evaluator struct {
 
 // sealed is how replay and the command reach the tree: see [policy.Inside].
 type sealed = policy.Sealed[Request, Explanation]
+
+// sealedHost is how package session reaches the ledger: see [sessions.HostOf].
+type sealedHost = sessions.Sealed
 
 // New returns an Evaluator. If the policy has faults or breaks its assertions, or a rule
 // reads a source that is missing, the error is a [*PolicyError] that lists them all.
@@ -96,6 +101,7 @@ func New(cfg Config) (*Evaluator, error) {
 		Policy:  func() *policy.Policy { return &e.current.Load().program.Policy },
 		Explain: e.explain,
 	})
+	e.sealedHost = sessions.Seal(sessionHost{e})
 	e.current.Store(first)
 	err = e.Update(Update{
 		Policy: &cfg.Policy, Geo: cfg.Geo, Threats: cfg.Threats, Directory: cfg.Directory, Model: cfg.Model,

@@ -36,6 +36,9 @@ func (t *turn) admit(hold counts.Hold) Decision {
 	if a.isCrowded {
 		a = t.wait(hold, a)
 	}
+	if login, isCopy := f.copiedToken(); isCopy {
+		_ = t.e.endCopies(f, &login) // the observer hears of a failure, and the token is unknown whatever comes of this
+	}
 	f.noteCaptcha(&a.Decision)
 	return a.Decision
 }

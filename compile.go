@@ -33,6 +33,7 @@ type program struct {
 	baselines                     []*baseline
 	limits                        counts.Limits
 	longestTrust, longestExposure time.Duration // that a rule looks back
+	rotatesTokens                 bool
 }
 
 // A compiler turns a [Policy] into a tree. It goes on after a fault, so that all are reported at once.
@@ -81,6 +82,7 @@ func compile(source Policy, scheme *naming.Scheme) *program {
 	}
 	p.Assertions = c.compileAssertions()
 	p.limits, p.faults = counts.LimitsOf(&p.Policy), c.faults
+	p.rotatesTokens = source.RotateTokens && !source.Disabled
 	if source.Disabled {
 		p.Rules, p.Needs, p.Otherwise, p.baselines = nil, 0, policy.Verdict{Action: policy.Continue}, nil
 		p.limits.Disable()

@@ -10,6 +10,7 @@ import (
 	"github.com/adaptauth/adaptauth/internal/lockout/counts"
 	"github.com/adaptauth/adaptauth/internal/lockout/devices"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/internal/lockout/sessions"
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
@@ -30,21 +31,33 @@ func unlock(f *facts) (Removed, error) {
 
 func revoke(f *facts, id layout.Device) (Removed, error) {
 	a := f.attempt()
-	return f.revoke(devices.Revoke(a, f.readToErase(a.Key(layout.Devices), a.Key(layout.Logins)), id))
+	r := devices.Revoke(a, f.readToErase(a.Key(layout.Devices), a.Key(layout.Logins)), id)
+	return f.revoke(r, sessions.Revoked, func(*sessions.Session) bool { return false })
 }
 
 func revokeAll(f *facts) (Removed, error) {
-	return f.revoke(devices.RevokeAll(f.attempt(), f.readToErase(f.attempt().Key(layout.Devices))))
+	r := devices.RevokeAll(f.attempt(), f.readToErase(f.attempt().Key(layout.Devices)))
+	return f.revoke(r, sessions.Revoked, func(*sessions.Session) bool { return true })
 }
 
-func (f *facts) revoke(r devices.Revocation) (removed Removed, err error) {
-	if err := f.erase(r.Ops...); err != nil {
-		return Removed{}, err
+// revoke ends the sessions of some devices and those that a test picks, and then revokes the
+// devices. In that order, a second try still finds the sessions if the first was interrupted.
+func (f *facts) revoke(r devices.Revocation, cause sessions.Cause, isAlsoEnded func(*sessions.Session) bool) (removed Removed, err error) {
+	removed.Sessions, err = f.endSessions(cause, func(s *sessions.Session) bool {
+		return isAlsoEnded(s) || slices.Contains(r.Devices, s.DeviceID()) || slices.Contains(r.Named, s.DeviceID())
+	})
+	if eraseErr := f.erase(r.Ops...); eraseErr != nil {
+		return removed, eraseErr
 	}
 	for _, id := range r.Devices {
 		removed.Devices = append(removed.Devices, DeviceID(id.ID()))
 	}
-	return removed, nil
+	return removed, err
+}
+
+func endSession(f *facts, id layout.LoginID) (removed Removed, err error) {
+	removed.Sessions, err = f.endSessions(sessions.Revoked, func(s *sessions.Session) bool { return s.ID == id })
+	return removed, err
 }
 
 func reset(f *facts) (Removed, error) {
@@ -81,7 +94,7 @@ func disownInLedger(f *facts, since time.Time) (Removed, error) {
 			revocation.Ops = append(revocation.Ops, layout.Removal(habits, m.Name))
 		}
 	}
-	removed, err := f.revoke(revocation)
+	removed, err := f.revoke(revocation, sessions.Revoked, func(s *sessions.Session) bool { return !s.ID.Time().Before(since) })
 	if err != nil {
 		return removed, err
 	}
@@ -132,7 +145,19 @@ func forget(f *facts) (Removed, error) {
 			return Removed{}, err
 		}
 	}
-	return Removed{}, nil
+	return forgetSessions(f)
+}
+
+// forgetSessions leaves, for a user who had sessions, the marks that they have ended. Those are
+// kept for a day, so that none of them is taken for one that the store has lost.
+func forgetSessions(f *facts) (removed Removed, err error) {
+	a := f.attempt()
+	pages := f.readToErase(a.Key(layout.Sessions))
+	if !sessions.Of(a, pages).HadAny() {
+		return removed, f.erase(layout.Removal(a.Key(layout.Sessions), ""))
+	}
+	removed.Sessions, err = f.endSessions(sessions.Revoked, func(*sessions.Session) bool { return true })
+	return removed, cmp.Or(f.erase(sessions.Erase(&a.User)...), err)
 }
 
 // A store may lock more coarsely for a call with very many keys.
@@ -148,7 +173,7 @@ func forgetInLedger(f *facts, user layout.User) error {
 		}
 		return f.erase(ops...)
 	}
-	if err := removeAll(layout.Devices, layout.Logins, layout.Habits, layout.Tries, layout.Exposure); err != nil {
+	if err := removeAll(layout.Devices, layout.Logins, layout.Habits, layout.Tries, layout.Exposure, layout.Retired); err != nil {
 		return err
 	}
 	members := func(kind layout.Kind) []ledger.Member { return f.readToErase(user.Key(kind)).Of(user.Key(kind)) }

@@ -40,6 +40,9 @@ func (f *facts) continuedLogin() layout.LoginID {
 
 // latestSign returns the newest sign of exposure in a time. A login that the request is about to finish is none.
 func latestSign(f *facts, within time.Duration) (sign devices.Sign, ok bool) {
+	if _, isCopy := f.copiedToken(); isCopy { // a step records that once it has been decided
+		return devices.Sign{Kind: layout.Copied, Entry: devices.Entry{Time: f.req.Time}}, true
+	}
 	for _, sign := range f.exposure().Signs() {
 		if f.req.Time.Sub(sign.Time) < within && (sign.Kind != layout.Unfinished || sign.ID != f.continuedLogin()) {
 			return sign, true

@@ -80,7 +80,9 @@ const (
 	EventRevoke   EventKind = "revoke"   // RevokeDevice or RevokeDevices
 	EventDisown   EventKind = "disown"   // Disown
 	EventReset    EventKind = "reset"    // Reset
-	EventRelearn  EventKind = "relearn"  // Relearn; the request has only a time
+
+	EventEndSession EventKind = "end_session" // EndSession, or a check of a disabled account's session
+	EventRelearn    EventKind = "relearn"     // Relearn; the request has only a time
 
 	EventUnfinished EventKind = "unfinished" // a right first factor, which a second must follow
 	EventConfirm    EventKind = "confirm"    // a right answer in a step with Confirm
@@ -91,6 +93,7 @@ const (
 const (
 	EventLock        EventKind = "lock"         // the request's failure has locked its pool
 	EventBlock       EventKind = "block"        // it has had its address blocked
+	EventCopy        EventKind = "copy"         // the request came with a copy of a session or a token
 	EventAttackStart EventKind = "attack_start" // see UnderAttack; the request has only a time
 	EventAttackEnd   EventKind = "attack_end"   // told at the first login or failure after it
 )
@@ -110,7 +113,7 @@ func (f *facts) deviceID() DeviceID {
 	if f.req.Device == "" {
 		return ""
 	}
-	return DeviceID(cmp.Or(f.view.devices.Origin(), f.attempt().Device).ID())
+	return DeviceID(cmp.Or(f.attempt().Origin, f.attempt().Device).ID())
 }
 
 // event starts an event of the step's. It is empty if nobody is listening.

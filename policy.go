@@ -50,6 +50,11 @@ type Policy struct {
 	// all private ones. Without it they have no place.
 	InternalIP netip.Addr
 
+	// RotateTokens gives a device a new token at each login by [Evaluator.Try] or [Evaluator.Finish].
+	// A stolen token is then worthless once its owner's client has been seen with the next one. If it
+	// is used after that, the device is revoked, and the user is [Exposed].
+	RotateTokens bool
+
 	// Disabled turns every rule off. Decisions have [StatusDisabled] and
 	// suggest what [Continue] would. Accesses are still recorded.
 	Disabled bool

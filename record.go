@@ -10,6 +10,7 @@ import (
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/lockout/devices"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+	"github.com/adaptauth/adaptauth/internal/lockout/sessions"
 	"github.com/adaptauth/adaptauth/internal/risk"
 	"github.com/adaptauth/adaptauth/internal/token"
 	"github.com/adaptauth/adaptauth/ledger"
@@ -29,6 +30,7 @@ type keeping struct {
 	token    string // which the client has from now on; empty if it has none
 	trust    bool
 	isShared bool // nothing is learned from the login
+	session  bool // a session of its is watched
 }
 
 // keepingFor chooses the token that the client keeps. Somebody else may hold the
@@ -39,7 +41,7 @@ func (t *turn) keepingFor(answer *Answer) keeping {
 	switch {
 	case answer.SharedComputer:
 		return keeping{isShared: true}
-	case f.view.devices.Knows() && !trust:
+	case f.view.devices.Knows() && !trust && (answer.NoToken || !f.program.rotatesTokens):
 		return keeping{token: f.req.Device}
 	case answer.NoToken:
 		return keeping{}
@@ -55,7 +57,7 @@ func (t *turn) logInWithToken(answer *Answer) (err error) {
 	f := t.f
 	t.readForLogin()
 	login, kept := describe(f), t.keepingFor(answer)
-	login.ID = t.login
+	login.ID, kept.session = t.login, answer.Session
 	if kept.token != f.req.Device {
 		if login.KnownDevice && kept.token != "" {
 			login.Origin = login.DeviceID()
@@ -125,6 +127,9 @@ func (t *turn) appendLogin(ops []ledger.Op, login layout.Login, kept keeping) []
 	}
 	if f.view.err == nil {
 		ops = append(ops, devices.ListLogin(a, &login, f.retention))
+		if kept.session {
+			ops = append(ops, sessions.Keep(a, &login, f.retention))
+		}
 		ops = t.appendLearning(ops, login, kept)
 		ops = f.tally.AppendClearing(ops)
 	}
@@ -145,8 +150,16 @@ func (t *turn) appendLearning(ops []ledger.Op, login layout.Login, kept keeping)
 		}
 		return ops
 	}
-	if kept.token != "" {
-		ops = f.view.devices.AppendDevice(ops, login, kept.trust, max(f.retention, f.program.longestTrust))
+	list, keptFor := &f.view.devices, max(f.retention, f.program.longestTrust)
+	if f.program.rotatesTokens {
+		ops = list.AppendRetiring(ops, a.Device, a.Time, keptFor)
+	}
+	switch {
+	case kept.token == "":
+	case list.Knows() && login.Device != a.Device && !kept.trust:
+		ops = list.AppendSuccessor(ops, login, keptFor)
+	default:
+		ops = list.AppendDevice(ops, login, kept.trust, keptFor)
 	}
 	return risk.AppendHabits(ops, a, f.agents.Parse(f.req.UserAgent), f.retention)
 }

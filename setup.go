@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/adaptauth/adaptauth/internal/absent"
@@ -41,6 +42,7 @@ type setup struct {
 	ledger    Ledger         // nil if there is none
 	shield    *shield.Shield // nil for a ledger that never fails
 	waiters   *shield.Waiters
+	endings   *atomic.Uint64 // of sessions, by this process
 	watch     *attack.Watch
 	joint     ledger.Joint[Access] // nil unless one round trip can reach both the history and the ledger
 	retention time.Duration
@@ -103,6 +105,7 @@ func newSetup(cfg Config) (*setup, error) {
 	if _, isImmediate := s.ledger.(ledger.Immediate); s.ledger != nil && s.memoryLedger == nil && !isImmediate {
 		s.shield = shield.New(s.ledger)
 	}
+	s.endings = new(atomic.Uint64)
 	s.waiters, s.watch = new(shield.Waiters), new(attack.Watch)
 	if both, ok := s.store.(ledger.Joint[Access]); ok && both.Joins(s.store, s.ledger) {
 		s.joint = both

@@ -44,6 +44,9 @@ type Step struct {
 	// is listed, and nothing is learned from it: not its device, its address or its habits.
 	SharedComputer bool
 
+	// Session lists the login as a session for package session to watch. It costs no round trip.
+	Session bool
+
 	// NoToken says that the client cannot be given a token in this reply.
 	NoToken bool
 }
@@ -112,7 +115,10 @@ func (e *Evaluator) Try(ctx context.Context, req Request, step Step) (Result, er
 	if err := t.start(ctx, &step); err != nil || t.result.Outcome != StepCheck {
 		return t.result, err
 	}
-	answer := Answer{NeedsSecondFactor: step.NeedsSecondFactor, Remember: step.Remember, SharedComputer: step.SharedComputer, NoToken: step.NoToken}
+	answer := Answer{
+		NeedsSecondFactor: step.NeedsSecondFactor,
+		Remember:          step.Remember, SharedComputer: step.SharedComputer, Session: step.Session, NoToken: step.NoToken,
+	}
 	answer.Right, answer.Err = step.Check(ctx)
 	err = t.finish(ctx, &answer)
 	return t.result, err
@@ -147,8 +153,8 @@ type Answer struct {
 	Err error
 
 	// These are as in a [Step].
-	NeedsSecondFactor                 func(ctx context.Context, d Decision) (bool, error)
-	Remember, SharedComputer, NoToken bool
+	NeedsSecondFactor                          func(ctx context.Context, d Decision) (bool, error)
+	Remember, SharedComputer, Session, NoToken bool
 }
 
 // Finish is the second half of [Evaluator.Try]: it records what came of the check.

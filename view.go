@@ -90,6 +90,10 @@ func (f *facts) plan() layout.Pages {
 	for _, network := range f.tally.Networks() {
 		read(network, f.parts.has(policy.NeedFailedUsers))
 	}
+	if f.program.rotatesTokens && a.HasToken() {
+		read(a.Key(layout.Retired), true)
+		reads[len(reads)-1].Prefix = string(a.Device[:])
+	}
 	f.reads = reads
 	return reads
 }
@@ -118,6 +122,7 @@ func (f *facts) read(t trip) {
 func (f *facts) see(pages layout.Pages) {
 	f.tally.Pages = pages
 	f.view = view{attempt: f.view.attempt, devices: devices.Of(&f.view.attempt, pages), isRead: true, hadToken: unknown}
+	f.view.attempt.Origin = f.view.devices.Origin()
 }
 
 // pool returns the pool that the attempt is counted in, once the ledger has been read.

@@ -2,17 +2,16 @@ package httplogin
 
 import (
 	"net/http"
-	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
 
+	"github.com/adaptauth/adaptauth/internal/proxy"
 	"github.com/adaptauth/adaptauth/internal/token"
 )
 
 // The cookie's value is what [adaptauth.Result.Token] returns.
 const (
-	hostPrefix    = "__Host-"
 	cookieSeconds = 400 * 24 * 60 * 60 // the most that browsers allow, and that a rule can trust a device for
 )
 
@@ -28,8 +27,8 @@ func (g *Guard) cookieName() string {
 func (g *Guard) readCookie(r *http.Request) string {
 	var names []string
 	for _, plain := range slices.Compact([]string{g.cookieName(), g.cfg.CookieName}) {
-		names = append(names, hostPrefix+plain)
-		if isLoopback(&url.URL{Host: r.Host}) { // behind a proxy on localhost, a GET has no Origin to tell by
+		names = append(names, proxy.HostPrefix+plain)
+		if proxy.IsLoopback(&url.URL{Host: r.Host}) { // behind a proxy on localhost, a GET has no Origin to tell by
 			names = append(names, plain)
 		}
 	}
@@ -43,10 +42,10 @@ func (g *Guard) readCookie(r *http.Request) string {
 
 func (g *Guard) setCookie(w http.ResponseWriter, r *http.Request, value string) {
 	cookie := &http.Cookie{
-		Name: hostPrefix + g.cookieName(), Value: value, Path: "/", MaxAge: cookieSeconds,
+		Name: proxy.HostPrefix + g.cookieName(), Value: value, Path: "/", MaxAge: cookieSeconds,
 		Secure: true, HttpOnly: true, SameSite: g.cfg.SameSite, Partitioned: g.cfg.Partitioned,
 	}
-	if onLocalhost(r) {
+	if proxy.OnLocalhost(r) {
 		// A GET through a proxy may have been given the secure one, which would hide this.
 		if _, err := r.Cookie(cookie.Name); err == nil {
 			removal := *cookie
@@ -64,14 +63,6 @@ func (g *Guard) setCookie(w http.ResponseWriter, r *http.Request, value string) 
 	http.SetCookie(w, cookie)
 }
 
-// originOf takes "null", which a strict referrer policy or a redirect makes of any origin, for none.
-func originOf(r *http.Request) string {
-	if origin := r.Header.Get("Origin"); origin != "null" {
-		return origin
-	}
-	return ""
-}
-
 // withholdsCookie reports whether the browser would not have sent the cookie if it
 // had one. Setting it in the reply would then overwrite every user's token.
 func (g *Guard) withholdsCookie(r *http.Request) bool {
@@ -85,7 +76,7 @@ func (g *Guard) withholdsCookie(r *http.Request) bool {
 		return false
 	}
 	destination := r.Header.Get("Sec-Fetch-Dest")
-	isLink := r.Method == http.MethodGet && (destination == "document" || destination == "" && originOf(r) == "")
+	isLink := r.Method == http.MethodGet && (destination == "document" || destination == "" && proxy.OriginOf(r) == "")
 	return !isLink || g.cfg.SameSite == http.SameSiteStrictMode
 }
 
@@ -105,12 +96,12 @@ func isCrossSite(r *http.Request) bool {
 	if site := r.Header.Get("Sec-Fetch-Site"); site != "" {
 		return site == "cross-site"
 	}
-	origin, err := url.Parse(originOf(r))
+	origin, err := url.Parse(proxy.OriginOf(r))
 	host := &url.URL{Host: r.Host}
-	if err != nil || origin.Host == "" || isLoopback(origin) || isLoopback(host) {
+	if err != nil || origin.Host == "" || proxy.IsLoopback(origin) || proxy.IsLoopback(host) {
 		return false
 	}
-	mayBeUpstream := r.TLS == nil && (forwardingHeader(r) != "" || origin.Scheme == "https")
+	mayBeUpstream := r.TLS == nil && (proxy.ForwardingHeader(r) != "" || origin.Scheme == "https")
 	return !mayBeUpstream && siteOf(origin) != siteOf(host)
 }
 
@@ -121,34 +112,8 @@ func siteOf(u *url.URL) string {
 
 // overPlainHTTP reports whether there is no TLS here, and no sign of a proxy that has it.
 func overPlainHTTP(r *http.Request) bool {
-	if origin := originOf(r); origin != "" {
+	if origin := proxy.OriginOf(r); origin != "" {
 		return strings.HasPrefix(origin, "http://")
 	}
-	return r.TLS == nil && forwardingHeader(r) == ""
-}
-
-// onLocalhost reports whether the browser is at http://localhost or the like.
-// The Host header alone cannot tell, because a proxy may put its upstream's name there.
-func onLocalhost(r *http.Request) bool {
-	if r.TLS != nil || !isLoopback(&url.URL{Host: r.Host}) {
-		return false
-	}
-	if originOf(r) == "" {
-		return forwardingHeader(r) == ""
-	}
-	origin, err := url.Parse(originOf(r))
-	return err == nil && origin.Scheme == "http" && isLoopback(origin)
-}
-
-func isLoopback(u *url.URL) bool {
-	host := strings.ToLower(u.Hostname())
-	if ip, err := netip.ParseAddr(host); err == nil {
-		return ip.IsLoopback()
-	}
-	return host == "localhost" || strings.HasSuffix(host, ".localhost")
-}
-
-// isCookieName refuses a name that starts as the prefixes do, which bind a cookie to Secure.
-func isCookieName(name string) bool {
-	return (&http.Cookie{Name: name}).Valid() == nil && !strings.HasPrefix(name, "__")
+	return r.TLS == nil && proxy.ForwardingHeader(r) == ""
 }

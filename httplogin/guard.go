@@ -61,12 +61,20 @@ type Config struct {
 	// such a login is refused.
 	Captcha CaptchaVerifier
 
+	// Sessions, if not nil, watches the session of each login that passes. Package session has one.
+	Sessions SessionStarter
+
 	// NeedsSecondFactor, if not nil, is asked after a right password in place of
 	// [adaptauth.Decision.NeedsSecondFactor]. Use it if some users have chosen to
 	// give a code every time, or have none to give. Whoever it lets off gets in
 	// with the password alone, whatever the policy made of the login. The userID
 	// is spelled as it was given in [Step].
 	NeedsSecondFactor func(ctx context.Context, userID string, d adaptauth.Decision) (bool, error)
+}
+
+// A SessionStarter gives a client the first proof of the session that a login has started.
+type SessionStarter interface {
+	Start(w http.ResponseWriter, r *http.Request, userID string, login adaptauth.LoginID) error
 }
 
 // A CaptchaVerifier reports whether a client's response solves a CAPTCHA that has
@@ -96,14 +104,16 @@ func New(cfg Config) (*Guard, error) {
 		return nil, errors.New("httplogin: Config.Evaluator is missing")
 	case cfg.Logger == nil:
 		return nil, errors.New("httplogin: Config.Logger is missing; slog.Default() will do")
-	case !isCookieName(cfg.CookieName):
+	case !proxy.IsCookieName(cfg.CookieName):
 		return nil, fmt.Errorf("httplogin: Config.CookieName %q is malformed, or starts with __", cfg.CookieName)
 	case cfg.SameSite < 0 || cfg.SameSite > http.SameSiteNoneMode:
 		return nil, fmt.Errorf("httplogin: Config.SameSite is %d, which is none of package http's modes", cfg.SameSite)
 	case cfg.Partitioned && cfg.SameSite != http.SameSiteNoneMode:
 		return nil, errors.New("httplogin: Config.Partitioned needs Config.SameSite to be http.SameSiteNoneMode")
-	case cfg.Header != "" && !isHeaderName(cfg.Header):
+	case cfg.Header != "" && !proxy.IsOwnHeaderName(cfg.Header):
 		return nil, fmt.Errorf("httplogin: Config.Header %q is malformed, or is one that HTTP itself uses", cfg.Header)
+	case cfg.Sessions != nil && absent.Is(cfg.Sessions):
+		return nil, errors.New("httplogin: Config.Sessions holds a nil pointer")
 	case cfg.Captcha != nil && absent.Is(cfg.Captcha):
 		return nil, errors.New("httplogin: Config.Captcha holds a nil pointer")
 	}

@@ -2,8 +2,6 @@ package httplogin
 
 import (
 	"net/http"
-	"slices"
-	"strings"
 
 	"github.com/adaptauth/adaptauth/internal/token"
 )
@@ -24,10 +22,4 @@ func (g *Guard) writeToken(w http.ResponseWriter, r *http.Request, value string)
 	w.Header().Set(g.cfg.Header, value)
 	w.Header().Add("Access-Control-Expose-Headers", g.cfg.Header) // or a page on another origin could not read it
 	w.Header().Set("Cache-Control", "no-store")
-}
-
-func isHeaderName(name string) bool {
-	taken := []string{"authorization", "cookie", "set-cookie", "host", "origin", "user-agent", "location", "retry-after"}
-	isToken := (&http.Cookie{Name: name}).Valid() == nil // the two kinds of name have one syntax
-	return isToken && !slices.Contains(taken, strings.ToLower(name))
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/proxy"
 	"github.com/adaptauth/adaptauth/internal/token"
 )
 
@@ -50,7 +51,7 @@ func (g *Guard) warnOfProxy(r *http.Request, client netip.Addr) {
 	if trustsSome && !address.IsPrivate(peer) {
 		return // more likely a client that writes its own headers
 	}
-	sign := forwardingHeader(r)
+	sign := proxy.ForwardingHeader(r)
 	if sign == "" && r.TLS == nil && strings.HasPrefix(r.Header.Get("Origin"), "https://") {
 		sign = "an https Origin on a plain connection"
 	}
@@ -62,17 +63,4 @@ func (g *Guard) warnOfProxy(r *http.Request, client netip.Addr) {
 			"so all its clients have one address; if the proxy is yours, list it in Config.Proxies",
 			"peer", peer, "sign", sign)
 	})
-}
-
-// forwardingHeader returns the name of a header that proxies add, or "" if r has none.
-func forwardingHeader(r *http.Request) string {
-	for _, name := range []string{
-		"X-Forwarded-For", "Forwarded", "X-Real-IP", "CF-Connecting-IP", "True-Client-IP", "Fastly-Client-IP",
-		"Fly-Client-IP", "X-Forwarded-Proto", "X-Forwarded-Host",
-	} {
-		if r.Header.Get(name) != "" {
-			return name
-		}
-	}
-	return ""
 }

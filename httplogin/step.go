@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/proxy"
 )
 
 // A Step is one thing that a client tries. Its fields are those of
@@ -61,9 +62,9 @@ func (g *Guard) Try(w http.ResponseWriter, r *http.Request, step Step) (adaptaut
 	noToken := g.cfg.Header == "" && req.Device == "" && g.withholdsCookie(r)
 	result, err := g.cfg.Evaluator.Try(r.Context(), req, adaptauth.Step{
 		Check: step.Check, Password: step.Password, Remember: step.Remember, Confirm: step.Confirm, Send: step.Send,
-		SharedComputer: step.SharedComputer,
-		NoToken:        noToken,
-		Captcha:        func(ctx context.Context) (bool, error) { return g.verify(ctx, r, step.Captcha, req.IP) },
+		SharedComputer: step.SharedComputer, Session: g.cfg.Sessions != nil,
+		NoToken: noToken,
+		Captcha: func(ctx context.Context) (bool, error) { return g.verify(ctx, r, step.Captcha, req.IP) },
 		NeedsSecondFactor: func(ctx context.Context, d adaptauth.Decision) (bool, error) {
 			return g.cfg.NeedsSecondFactor(ctx, step.UserID, d)
 		},
@@ -78,6 +79,9 @@ func (g *Guard) Try(w http.ResponseWriter, r *http.Request, step Step) (adaptaut
 			g.writeToken(w, r, result.Token)
 		} else if noToken && !step.Send && !step.Confirm {
 			g.warnOfCrossSite(r)
+		}
+		if g.cfg.Sessions != nil && result.Login.ID != "" {
+			return result, g.cfg.Sessions.Start(w, r, step.UserID, result.Login.ID)
 		}
 		return result, nil
 	case adaptauth.StepWrong:
@@ -173,6 +177,6 @@ func (g *Guard) warnOfCrossSite(r *http.Request) {
 	}
 	g.crossSiteWarning.Do(func() {
 		g.cfg.Logger.WarnContext(r.Context(), "httplogin: a login came from another site, which sends no cookie, so its "+
-			"device is not remembered; see Config.Header and Config.SameSite", "origin", cmp.Or(originOf(r), "none"))
+			"device is not remembered; see Config.Header and Config.SameSite", "origin", cmp.Or(proxy.OriginOf(r), "none"))
 	})
 }

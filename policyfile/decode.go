@@ -14,7 +14,7 @@ import (
 
 var (
 	policyKeys = []string{
-		"workflow", "enabled", "otherwise", "on_error", "redirect_url", "internal_ip", "facts", "rules", "assertions", "$schema",
+		"workflow", "enabled", "otherwise", "on_error", "redirect_url", "internal_ip", "rotate_tokens", "facts", "rules", "assertions", "$schema",
 	}
 	ruleKeys = []string{"name", "when", "then", "redirect_url", "on_error", "report_only", "from", "until"}
 
@@ -66,6 +66,8 @@ func (d *decoder) decodePolicy(root document.Member) {
 			p.OnError = d.onError(m)
 		case "redirect_url":
 			p.RedirectURL = d.redirectURL(m)
+		case "rotate_tokens":
+			p.RotateTokens, _ = d.Bool(m)
 		case "internal_ip":
 			d.decodeInternalIP(m)
 		case "rules":

@@ -9,6 +9,7 @@
 workflow: username_2ndfactor_password
 otherwise: hard_stop
 on_error: hard_stop
+rotate_tokens: true
 
 rules:
   # This comes first, so that people outside cannot add to a count, or learn who is an admin.

@@ -10,6 +10,9 @@
 
 workflow: username_password
 
+# Each login gives its device a new token, so a stolen one is worthless once its owner has logged in again.
+rotate_tokens: true
+
 rules:
   # Each method has its own failures, so wrong passwords lock no passkey.
   - name: guessing

@@ -1,6 +1,10 @@
 package counts
 
-import "github.com/adaptauth/adaptauth/internal/lockout/layout"
+import (
+	"cmp"
+
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
+)
 
 // A Pool says whose failures an attempt's are counted with. Pools keep a stranger's
 // guesses from locking the owner out. Each method has its own of each.
@@ -37,7 +41,11 @@ func (t *Tally) stored(p Pool) layout.Pool {
 	case Familiar:
 		pool = layout.Familiar()
 	case OwnDevice:
-		pool = t.attempt.Device.Pool()
+		// A token can change at each login, and that must not start a new count of codes or sendings.
+		// Passwords go by the token, since whoever has planted an older one could otherwise lock the device.
+		if pool = t.attempt.Device.Pool(); t.attempt.MethodName != "" {
+			pool = cmp.Or(t.attempt.Origin, t.attempt.Device).Pool()
+		}
 	case Former:
 		pool = layout.Former()
 	case Unverified:

@@ -5,6 +5,7 @@
 package devices
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -136,18 +137,23 @@ func (l *List) makeRoom(ops []ledger.Op, list string, login *layout.Login) []led
 		return ops
 	}
 	type candidate struct {
-		name     string
+		id       layout.Device
+		names    []string // of its tokens
 		likeness int
 	}
 	var candidates []candidate
 	sparedOne := false
 	for _, m := range slices.Backward(l.members) { // oldest first
-		device, prefix := layout.DeviceOf(m.Name)
-		if prefix != list || device == l.attempt.Device {
+		token, prefix := layout.DeviceOf(m.Name)
+		last := l.lastLogin(token, &m)
+		if prefix != list || token == l.attempt.Device || last.DeviceID() == login.DeviceID() {
 			continue
 		}
-		c := candidate{name: m.Name}
-		if last := l.lastLogin(device, &m); !last.KnownDevice {
+		c := candidate{id: cmp.Or(last.DeviceID(), token), names: []string{m.Name}}
+		if at := slices.IndexFunc(candidates, func(other candidate) bool { return other.id == c.id }); at >= 0 {
+			c.names, candidates = append(c.names, candidates[at].names...), slices.Delete(candidates, at, at+1)
+		}
+		if !last.KnownDevice {
 			c.likeness = 1
 			if sparedOne { // the oldest may be a real device that is seldom used
 				c.likeness += 1 + likeness(&last, login)
@@ -158,7 +164,9 @@ func (l *List) makeRoom(ops []ledger.Op, list string, login *layout.Login) []led
 	}
 	slices.SortStableFunc(candidates, func(x, y candidate) int { return y.likeness - x.likeness })
 	for _, c := range candidates[:max(len(candidates)+1-keptDevices, 0)] {
-		ops = append(ops, layout.Removal(l.attempt.Key(layout.Devices), c.name))
+		for _, name := range c.names {
+			ops = append(ops, layout.Removal(l.attempt.Key(layout.Devices), name))
+		}
 	}
 	return ops
 }

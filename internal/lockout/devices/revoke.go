@@ -11,6 +11,7 @@ import (
 // A Revocation is some devices, and the operations that make them unknown and untrusted.
 type Revocation struct {
 	Devices []layout.Device // the IDs of those that were known
+	Named   []layout.Device // the IDs that were asked for, whose sessions can outlast the devices
 	Ops     []ledger.Op
 }
 
@@ -19,12 +20,16 @@ type Revocation struct {
 func Revoke(a *layout.Attempt, pages layout.Pages, id layout.Device) Revocation {
 	// Recent logins link a device's ID to its tokens where an older replica has written over the link.
 	ids := []layout.Device{id}
+	if id == (layout.Device{}) {
+		return Revocation{}
+	}
 	for _, e := range slices.Concat(entriesOf(pages.Of(a.Key(layout.Devices))), entriesOf(pages.Of(a.Key(layout.Logins)))) {
 		if e.Device == id || e.Replaces == id || e.DeviceID() == id {
 			ids = append(ids, e.DeviceID(), e.Device)
 		}
 	}
 	r := revoke(a, pages, func(e *Entry) bool { return slices.Contains(ids, e.DeviceID()) })
+	r.Named = slices.DeleteFunc(ids, func(d layout.Device) bool { return d == layout.Device{} })
 	r.Ops = appendRevocation(r.Ops, a, id) // in case the devices could not be read
 	return r
 }

@@ -21,6 +21,9 @@ type Attempt struct {
 	Device Device // zero if the request has no token
 	Method Method
 
+	// Origin is the first token of a known device whose token has been replaced. It is set once the devices have been read.
+	Origin Device
+
 	subscriber [sha256.Size]byte // the digest of the IPv4 address, or of the IPv6 /64
 }
 

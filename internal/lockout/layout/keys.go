@@ -22,11 +22,16 @@ const (
 	Logins    Kind = 'l'
 	Habits    Kind = 'h'
 	Exposure  Kind = 'e' // the signs that somebody else has the user's password or cookies
+	Retired   Kind = 'r' // the tokens that the user's devices no longer have
+	Sessions  Kind = 's'
 	FailedAt  Kind = 'x' // the keys of the networks that list the user, so that erasing can find them
 	Tries     Kind = 't' // the attempts that were allowed, whatever came of them
 	FailedBy  Kind = 'a' // the users who failed from one network
 	TriesFrom Kind = 'p' // the same, from one subscriber
 )
+
+// Notices is the kind of one key for the whole site, which lists the users who have just had a session ended.
+const Notices Kind = 'n'
 
 // A User is the digest of a user ID. People type passwords into the name field,
 // so the ledger never holds the ID itself.
