@@ -31,6 +31,7 @@ var (
 type reply struct {
 	code            int
 	retryAfter      time.Duration
+	encoded         []byte                    // if not nil, it is the body, in place of the keys below
 	Workflow        adaptauth.Workflow        `json:"realm_workflow,omitempty"`
 	SuggestedAction adaptauth.SuggestedAction `json:"suggested_action,omitempty"`
 	RedirectURL     string                    `json:"redirect_url,omitempty"`
@@ -45,6 +46,9 @@ func invalid(code int, message string) reply {
 }
 
 func (r reply) encode() []byte {
+	if r.encoded != nil {
+		return r.encoded
+	}
 	body, _ := json.Marshal(r) // strings always encode
 	return body
 }
@@ -84,7 +88,7 @@ func (h *handler) decide(c *call) reply {
 	}
 }
 
-// maySend counts an attempt that holds no place, so that nothing need follow it.
+// maySend counts an attempt that makes no reservation, so that nothing need follow it.
 func (h *handler) maySend(ctx context.Context, req adaptauth.Request) (adaptauth.Decision, error) {
 	result, err := h.evaluator.Try(ctx, req, adaptauth.Step{Send: true})
 	return result.Decision, err

@@ -1,14 +1,14 @@
-// Package httpapi serves an [adaptauth.Evaluator] over HTTP, as the Adaptive
-// Authentication API of SecureAuth IdP 9.1 to 9.3 does:
+// Package httpapi serves an [adaptauth.Evaluator] over HTTP, for services in other languages.
+// A step of a login is two calls, which are [adaptauth.Evaluator.Start] and [adaptauth.Evaluator.Finish]:
 //
-//	POST …/api/v1/adaptauth       {"user_id": "jsmith", "parameters": {"ip_address": "192.0.2.7"}}
-//	POST …/api/v1/accesshistory   {"user_id": "jsmith", "ip_address": "192.0.2.7"}
+//	POST …/api/v1/try/start    {"user_id": "jsmith", "ip_address": "192.0.2.7", "token": "…"}
+//	POST …/api/v1/try/finish   {"ticket": "…", "result": "right"}
 //
-// It adds one endpoint for a wrong password, and one that frees an attempt's place,
-// and serves each under /api/v2 too:
+// The routes under …/api/v1/account/ read and change an account, and take a key of their own.
 //
-//	POST …/api/v1/loginfailure    {"user_id": "jsmith", "ip_address": "192.0.2.7"}
-//	POST …/api/v1/release         {"user_id": "jsmith", "ip_address": "192.0.2.7"}
+// It also answers as the Adaptive Authentication API of SecureAuth IdP 9.1 to 9.3 does, at
+// adaptauth and accesshistory, and adds loginfailure and release to those. Every route is
+// served under /api/v2 too. The file openapi.yaml in this folder describes them all.
 //
 // [New] makes the handler. [Credential.Sign] and [Credential.Verify] are for Go
 // clients of it, and [Proxies] is for any login service behind a proxy.
@@ -22,7 +22,7 @@ import (
 	"log/slog"
 	"math"
 	"net/http"
-	"path"
+	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -42,9 +42,13 @@ type Config struct {
 	// keys while one replaces another.
 	Credentials []Credential
 
-	// NoAuth, in place of Credentials, accepts every request. It is for hosts
-	// that authenticate callers by themselves: whoever can post history can
-	// disarm the travel check.
+	// AdminCredentials may sign requests to the account routes, and to no others.
+	// Without any, those routes are off. No key may also be in Credentials.
+	AdminCredentials []Credential
+
+	// NoAuth, in place of Credentials, accepts every request but those to the account
+	// routes. It is for hosts that authenticate callers by themselves: whoever can post
+	// history can disarm the travel check. With no key to seal them, tickets can be read and forged.
 	NoAuth bool
 
 	// Now is the clock that signatures are dated by; nil means [time.Now].
@@ -57,7 +61,9 @@ type Config struct {
 
 type handler struct {
 	evaluator *adaptauth.Evaluator
-	keys      map[string][]*key // by app ID; nil if requests are not signed
+	keys      map[string][]*key // by app ID
+	noAuth    bool
+	hasAdmin  bool
 	now       func() time.Time
 	logger    *slog.Logger
 	stored    repeats
@@ -78,6 +84,9 @@ func New(cfg Config) (http.Handler, error) {
 	}
 	h := &handler{
 		evaluator: cfg.Evaluator,
+		keys:      map[string][]*key{},
+		noAuth:    cfg.NoAuth,
+		hasAdmin:  len(cfg.AdminCredentials) > 0,
 		now:       cfg.Now,
 		logger:    cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		refusals:  refusalGates(),
@@ -85,14 +94,17 @@ func New(cfg Config) (http.Handler, error) {
 	if h.now == nil {
 		h.now = time.Now
 	}
-	if !cfg.NoAuth {
-		h.keys = map[string][]*key{}
-	}
-	for _, credential := range cfg.Credentials {
+	isAdminKey := map[string]bool{}
+	for i, credential := range slices.Concat(cfg.Credentials, cfg.AdminCredentials) {
 		k, err := credential.key()
 		if err != nil {
 			return nil, err
 		}
+		k.isAdmin = i >= len(cfg.Credentials)
+		if wasAdmin, isListed := isAdminKey[string(k.secret)]; isListed && wasAdmin != k.isAdmin {
+			return nil, fmt.Errorf("httpapi: the admin key of app %q is also a login key; make a new one for the account routes", k.appID)
+		}
+		isAdminKey[string(k.secret)] = k.isAdmin
 		h.keys[k.appID] = append(h.keys[k.appID], k)
 	}
 	return h, nil
@@ -125,9 +137,12 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (h *handler) answer(w http.ResponseWriter, c *call) reply {
-	endpoint := route(c.URL.Path)
-	if endpoint == nil {
+	e, found := route(c.URL.Path)
+	if !found {
 		return invalid(http.StatusNotFound, "There is no such endpoint.")
+	}
+	if e.isAdmin && !h.hasAdmin {
+		return invalid(http.StatusNotFound, "The account routes are off, because the server has no admin key.")
 	}
 	if c.Method != http.MethodPost {
 		w.Header().Set("Allow", http.MethodPost)
@@ -141,36 +156,52 @@ func (h *handler) answer(w http.ResponseWriter, c *call) reply {
 	if err != nil {
 		return invalid(http.StatusBadRequest, "The body could not be read to its end.")
 	}
-	if h.keys != nil {
+	if e.isAdmin || !h.noAuth {
 		c.signature, err = h.authenticate(c)
 	}
 	if err != nil {
 		w.Header().Set("WWW-Authenticate", `Basic realm="adaptauth"`)
 		return invalid(http.StatusUnauthorized, err.Error())
 	}
-	return endpoint(h, c)
+	switch k := c.signature.key; {
+	case e.isAdmin && !k.isAdmin:
+		return invalid(http.StatusForbidden, "The account routes take the admin key, and this is a login key.")
+	case !e.isAdmin && k != nil && k.isAdmin:
+		return invalid(http.StatusForbidden, "The admin key is only for the account routes.")
+	}
+	return e.answer(h, c)
 }
 
-// route returns nil for a path that has no endpoint.
-func route(urlPath string) func(*handler, *call) reply {
-	folder, name := path.Split(urlPath)
-	if !hasEnding(folder, "/api/v1/") && !hasEnding(folder, "/api/v2/") {
-		return nil
-	}
-	switch name {
-	case "adaptauth":
-		return (*handler).decide
-	case "accesshistory":
-		return (*handler).recordAccess
-	case "loginfailure":
-		return (*handler).recordFailure
-	case "release":
-		return (*handler).release
-	}
-	return nil
+// An endpoint answers one route.
+type endpoint struct {
+	answer  func(*handler, *call) reply
+	isAdmin bool // it takes an admin key, and no other
 }
 
-// hasEnding allows for http.StripPrefix, which may take the leading slash too.
-func hasEnding(folder, ending string) bool {
-	return strings.HasSuffix(folder, ending) || folder == ending[1:]
+var endpoints = map[string]endpoint{
+	"try/start":  {answer: (*handler).start},
+	"try/finish": {answer: (*handler).finish},
+
+	"account/activity": {answer: (*handler).activity, isAdmin: true},
+	"account/why":      {answer: (*handler).why, isAdmin: true},
+	"account/unlock":   {answer: (*handler).unlock, isAdmin: true},
+	"account/revoke":   {answer: (*handler).revoke, isAdmin: true},
+	"account/disown":   {answer: (*handler).disown, isAdmin: true},
+	"account/reset":    {answer: (*handler).reset, isAdmin: true},
+	"account/forget":   {answer: (*handler).forget, isAdmin: true},
+
+	"adaptauth":     {answer: (*handler).decide},
+	"accesshistory": {answer: (*handler).recordAccess},
+	"loginfailure":  {answer: (*handler).recordFailure},
+	"release":       {answer: (*handler).release},
+}
+
+// route goes by what follows the last version in a path.
+func route(urlPath string) (e endpoint, found bool) {
+	urlPath = "/" + urlPath // http.StripPrefix may take the leading slash too
+	at := max(strings.LastIndex(urlPath, "/api/v1/"), strings.LastIndex(urlPath, "/api/v2/"))
+	if at >= 0 {
+		e, found = endpoints[urlPath[at+len("/api/v1/"):]]
+	}
+	return e, found
 }

@@ -122,17 +122,12 @@ func (l login) blame(err error) error {
 	if !ok {
 		return nil
 	}
-	key, inBody := map[adaptauth.RequestField]string{
-		adaptauth.FieldUserID:      "user_id",
-		adaptauth.FieldIP:          l.prefix + "ip_address",
-		adaptauth.FieldDevice:      l.prefix + "device",
-		adaptauth.FieldApplication: l.prefix + "application",
-		adaptauth.FieldMethod:      l.prefix + "method",
-		adaptauth.FieldGuess:       l.prefix + "guess",
-		adaptauth.FieldFacts:       l.prefix + "facts",
-	}[refused.Field]
+	key, inBody := keyOf[refused.Field]
 	if !inBody {
 		return nil
+	}
+	if refused.Field != adaptauth.FieldUserID {
+		key = l.prefix + key
 	}
 	return fmt.Errorf("%s %s", key, refused.Reason)
 }

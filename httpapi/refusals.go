@@ -13,6 +13,7 @@ func refusalGates() map[int]*safetext.LogGate {
 	return map[int]*safetext.LogGate{
 		http.StatusBadRequest:            {},
 		http.StatusUnauthorized:          {},
+		http.StatusForbidden:             {},
 		http.StatusNotFound:              {},
 		http.StatusMethodNotAllowed:      {},
 		http.StatusRequestEntityTooLarge: {},

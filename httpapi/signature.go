@@ -31,8 +31,9 @@ var (
 type mac [sha256.Size]byte
 
 type key struct {
-	appID  string
-	secret []byte
+	appID   string
+	secret  []byte
+	isAdmin bool
 }
 
 // sum is the HMAC of each of lines with a line end, then body.

@@ -21,8 +21,9 @@ import (
 )
 
 const (
-	envAppID  = "ADAPTAUTH_APP_ID"
-	envAppKey = "ADAPTAUTH_APP_KEY"
+	envAppID    = "ADAPTAUTH_APP_ID"
+	envAppKey   = "ADAPTAUTH_APP_KEY"
+	envAdminKey = "ADAPTAUTH_ADMIN_KEY"
 
 	// requestTimeout bounds a decision that waits for several sources in turn.
 	requestTimeout = 10 * time.Second
@@ -34,9 +35,10 @@ var serveCommand = command{
 	name:    "serve",
 	usage:   "--policy FILE [--listen HOST:PORT] [--no-auth] [flags]",
 	summary: "serve decisions over HTTP",
-	details: `Serves POST /api/v1/adaptauth, /api/v1/accesshistory, /api/v1/loginfailure and /api/v1/release under
-any prefix, the same under /api/v2, and GET /healthz.
+	details: `Serves POST /api/v1/try/start and try/finish, the routes under /api/v1/account/, and SecureAuth's
+/api/v1/adaptauth with its companions. They are under any prefix, and /api/v2 too. GET /healthz is for probes.
 Requests must be signed with ` + envAppID + ` and ` + envAppKey + ` (hex); comma lists give several.
+The account routes take only ` + envAdminKey + `, under the same app ID, and are off without it.
 
 The files are read again when they change, and on SIGHUP; a bad one is logged, and the last good one
 stays. Without --history, the history is in memory. Logs are JSON lines on standard error.
@@ -135,32 +137,41 @@ func reloadOn(ctx context.Context, signals <-chan os.Signal, service *live.Servi
 	}
 }
 
-func (s *server) credentials() ([]httpapi.Credential, error) {
-	ids, keys := os.Getenv(envAppID), os.Getenv(envAppKey)
-	if s.noAuth {
+// credentials returns the part of the handler's configuration that says who may call it.
+func (s *server) credentials() (cfg httpapi.Config, err error) {
+	cfg.NoAuth = s.noAuth
+	switch {
+	case s.noAuth:
 		s.logger.Warn("requests are not authenticated, because of --no-auth")
-		return nil, nil
+	case os.Getenv(envAppID) == "" || os.Getenv(envAppKey) == "":
+		err = usagef("set %s and %s, or give --no-auth if something else authenticates callers", envAppID, envAppKey)
+	default:
+		cfg.Credentials, err = credentialsIn(envAppKey)
 	}
-	if ids == "" || keys == "" {
-		return nil, usagef("set %s and %s, or give --no-auth if something else authenticates callers",
-			envAppID, envAppKey)
+	if err == nil && os.Getenv(envAdminKey) != "" {
+		cfg.AdminCredentials, err = credentialsIn(envAdminKey)
 	}
-	idList, keyList := strings.Split(ids, ","), strings.Split(keys, ",")
-	if len(idList) != 1 && len(idList) != len(keyList) {
-		return nil, usagef("%s must hold one ID, or one for each key in %s", envAppID, envAppKey)
+	return cfg, err
+}
+
+// credentialsIn pairs the keys in a variable with the app IDs. An empty admin key leaves its app without one.
+func credentialsIn(variable string) ([]httpapi.Credential, error) {
+	ids, keys := strings.Split(os.Getenv(envAppID), ","), strings.Split(os.Getenv(variable), ",")
+	if os.Getenv(envAppID) == "" || len(ids) != 1 && len(ids) != len(keys) {
+		return nil, usagef("%s must hold one ID, or one for each key in %s", envAppID, variable)
 	}
 	var credentials []httpapi.Credential
-	for i, key := range keyList {
-		id := strings.TrimSpace(idList[i%len(idList)])
-		credentials = append(credentials, httpapi.Credential{AppID: id, AppKey: strings.TrimSpace(key)})
+	for i, key := range keys {
+		if key = strings.TrimSpace(key); key != "" || variable != envAdminKey {
+			credentials = append(credentials, httpapi.Credential{AppID: strings.TrimSpace(ids[i%len(ids)]), AppKey: key})
+		}
 	}
 	return credentials, nil
 }
 
-func (s *server) api(service *live.Service, credentials []httpapi.Credential) (listener, error) {
-	handler, err := httpapi.New(httpapi.Config{
-		Evaluator: service.Evaluator, Credentials: credentials, NoAuth: s.noAuth, Logger: s.logger,
-	})
+func (s *server) api(service *live.Service, cfg httpapi.Config) (listener, error) {
+	cfg.Evaluator, cfg.Logger = service.Evaluator, s.logger
+	handler, err := httpapi.New(cfg)
 	if err != nil {
 		return listener{}, err
 	}
