@@ -20,6 +20,9 @@ type Activity struct {
 	Devices   []Device
 	Failures  []FailedLogin // those that no success or unlocking has cleared
 
+	// Attempts are those that a rule on [Attempts] has counted, such as the texts and mails that she was sent.
+	Attempts []Attempt
+
 	// Sessions are those that package session watches.
 	Sessions []Session
 
@@ -76,6 +79,12 @@ type FailedLogin struct {
 	Method   Method   // empty for a password
 }
 
+// An Attempt is one that counts toward the user's [Attempts].
+type Attempt struct {
+	Time   time.Time
+	Method Method // empty for a password, or if an earlier release counted it
+}
+
 // Activity returns what is stored for a user. The error is a [*RequestError] or
 // a [*SourceError].
 func (e *Evaluator) Activity(ctx context.Context, userID string) (Activity, error) {
@@ -102,6 +111,9 @@ func (e *Evaluator) Activity(ctx context.Context, userID string) (Activity, erro
 	for _, entry := range stored.Failures {
 		login := show(f, entry)
 		a.Failures = append(a.Failures, FailedLogin{login.Time, login.IP, login.Location, login.Device, login.Method})
+	}
+	for _, m := range pages.Of(f.attempt().Key(layout.Tries)) {
+		a.Attempts = append(a.Attempts, Attempt{m.Time, Method(m.Detail)})
 	}
 	for _, s := range sessions.Of(f.attempt(), pages).All() {
 		a.Sessions = append(a.Sessions, Session{show(f, devices.Entry{Login: s.Login, Time: s.ID.Time()}), s.LastSeen})

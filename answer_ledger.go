@@ -12,6 +12,7 @@ import (
 	"github.com/adaptauth/adaptauth/internal/policy"
 	"github.com/adaptauth/adaptauth/internal/risk"
 	"github.com/adaptauth/adaptauth/internal/safetext"
+	"github.com/adaptauth/adaptauth/ledger"
 )
 
 // This file answers the leaves that read the ledger, and gives their evidence.
@@ -55,7 +56,8 @@ func countEvidence(f *facts, count *policy.Count, result truth) string {
 	n, within := f.tally.Count(count, f.poolFor(count), policy.Supposition{}), safetext.Duration(count.Within)
 	switch count.Of {
 	case policy.Failures:
-		if n == 0 {
+		isFailure := func(m ledger.Member) bool { return layout.StateOf(m.Name) == layout.Failed }
+		if n == 0 && !slices.ContainsFunc(f.tally.Pages.Of(f.attempt().Key(layout.Failures)), isFailure) {
 			return "no failures"
 		}
 		return fmt.Sprintf("%s from %s in %s", safetext.Plural(n, "failure"), f.poolFor(count), within)

@@ -2,10 +2,8 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -13,7 +11,6 @@ import (
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/logtime"
 	"github.com/adaptauth/adaptauth/internal/policy"
-	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 func init() { register(checkCommand) }
@@ -75,10 +72,17 @@ func (c *check) run(ctx context.Context, args []string) error {
 		return blameFlag(err)
 	}
 	if c.json {
-		return json.NewEncoder(safetext.JSONWriter(os.Stdout)).Encode(x)
+		return printJSON(x)
 	}
-	_, err = fmt.Println(x)
-	return err
+	if _, err := fmt.Println(x); err != nil {
+		return err
+	}
+	// Each device, network and method has its own counts, so she can be locked out though this request is not.
+	if stored, err := s.Activity(ctx, c.req.UserID); err == nil && len(stored.Failures)+len(stored.Attempts) > 0 {
+		fmt.Printf("\nThis is one request. On all devices and networks, the user has %s.\n%s\n",
+			inventory(adaptauth.Activity{Failures: stored.Failures, Attempts: stored.Attempts}), askWhy)
+	}
+	return nil
 }
 
 var flagOfField = map[adaptauth.RequestField]string{
@@ -90,6 +94,8 @@ var flagOfField = map[adaptauth.RequestField]string{
 	adaptauth.FieldMethod:      "--method",
 	adaptauth.FieldGuess:       "--guess",
 	adaptauth.FieldFacts:       "--fact",
+	adaptauth.FieldLogin:       "--login",
+	adaptauth.FieldChange:      "--by",
 }
 
 // blameFlag words a refused request in the terms of the command line.

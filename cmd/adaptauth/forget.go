@@ -20,13 +20,13 @@ A history file must not be in use by serve.
 
   adaptauth forget --history redis://127.0.0.1:6379 --user jsmith`,
 	declare: func(flags *pflag.FlagSet) runner {
-		var f storedUserFlags
+		var f changeFlags
 		f.declare(flags)
-		return func(ctx context.Context, args []string) error { return forget(ctx, f, args) }
+		return func(ctx context.Context, args []string) error { return forget(ctx, &f, args) }
 	},
 }
 
-func forget(ctx context.Context, f storedUserFlags, args []string) error {
+func forget(ctx context.Context, f *changeFlags, args []string) error {
 	if err := f.requireUser(args); err != nil {
 		return err
 	}
@@ -36,18 +36,16 @@ func forget(ctx context.Context, f storedUserFlags, args []string) error {
 	}
 	defer u.Close()
 	found, unreadable := u.allActivity(ctx) // what cannot be read can still be erased
-	if err := u.Forget(ctx, u.given); err != nil {
-		return err
-	}
+	done, err := f.change(ctx, u, adaptauth.Change{Kind: adaptauth.EventForget, UserID: u.given})
 	switch {
+	case err != nil:
+		return err
 	case unreadable != nil:
-		_, err = fmt.Printf("erased the history of %s, which could not be read\n", u)
+		return f.report(u, done, fmt.Sprintf("erased the history of %s, which could not be read", u))
 	case inventory(found) == "":
-		_, err = fmt.Printf("found no history of %s\n", u)
-	default:
-		_, err = fmt.Printf("erased the history of %s: %s\n", u, inventory(found))
+		return f.report(u, done, fmt.Sprintf("found no history of %s", u))
 	}
-	return err
+	return f.report(u, done, fmt.Sprintf("erased the history of %s: %s", u, inventory(found)))
 }
 
 // allActivity gathers what Forget erases, which is more than a login reads.
@@ -69,6 +67,9 @@ func (u *storedUser) allActivity(ctx context.Context) (adaptauth.Activity, error
 		all.Logins = append(all.Logins, more.Logins...)
 		all.Devices = append(all.Devices, more.Devices...)
 		all.Failures = append(all.Failures, more.Failures...)
+		all.Unfinished = append(all.Unfinished, more.Unfinished...)
+		all.Sessions = append(all.Sessions, more.Sessions...)
+		all.Attempts = append(all.Attempts, more.Attempts...)
 	}
 	return all, nil
 }

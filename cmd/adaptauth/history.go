@@ -3,20 +3,18 @@ package main
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"maps"
-	"net/netip"
 	"os"
 	"slices"
 	"strings"
 	"text/tabwriter"
-	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/dossier"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/mmdb"
 )
@@ -27,8 +25,9 @@ var historyCommand = command{
 	name:    "history",
 	usage:   "--history FILE|URL --user ID [flags]",
 	summary: "show what is stored for a user",
-	details: `Shows a user's addresses, logins, devices and failures in one realm, newest first. Failures are listed
-by method, since each counts by itself. It changes nothing. A history file must not be in use by serve.
+	details: `Shows a user's addresses, logins with their IDs, unfinished logins, devices, sessions, failures and
+counted attempts in one realm, newest first. Failures and attempts are listed by method, since each counts
+by itself. It changes nothing. A history file must not be in use by serve.
 
   adaptauth history --history redis://127.0.0.1:6379 --geo GeoLite2-City.mmdb --user jsmith`,
 	declare: func(flags *pflag.FlagSet) runner {
@@ -67,91 +66,56 @@ func (h *historian) run(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	d := newDossier(u, activity)
-	if err := d.place(ctx, places); err != nil {
+	d := dossier.OfActivity(activity)
+	if err := place(ctx, d, places); err != nil {
 		return err
 	}
 	if h.json {
-		return json.NewEncoder(safetext.JSONWriter(os.Stdout)).Encode(d)
+		return printJSON(struct {
+			subject
+			dossier.Activity
+		}{u.subject(), d})
 	}
 	fmt.Printf("%s: %s\n", u, cmp.Or(inventory(activity), "nothing is stored"))
-	return d.print(os.Stdout)
-}
-
-// A dossier is what the command shows. Scripts rely on its keys: add to them, and never rename one.
-type dossier struct {
-	User      string  `json:"user"`
-	Realm     string  `json:"realm"`
-	Addresses []entry `json:"addresses"`
-	Logins    []entry `json:"logins"`
-	Devices   []entry `json:"devices"` // each one's last login
-	Failures  []entry `json:"failures"`
-}
-
-type entry struct {
-	Time           time.Time             `json:"time"`
-	IP             netip.Addr            `json:"ip"`
-	Country        adaptauth.CountryCode `json:"country,omitempty"`
-	City           string                `json:"city,omitempty"`
-	Browser        string                `json:"browser,omitempty"`
-	System         string                `json:"system,omitempty"`
-	Application    string                `json:"application,omitempty"`
-	Method         adaptauth.Method      `json:"method,omitempty"` // empty for a password
-	Device         adaptauth.DeviceID    `json:"device,omitempty"`
-	SecondFactor   bool                  `json:"second_factor,omitempty"`
-	SecondFactorAt time.Time             `json:"second_factor_at,omitzero"`
-}
-
-func newDossier(u *storedUser, activity adaptauth.Activity) dossier {
-	d := dossier{
-		User: u.id, Realm: u.realm,
-		Addresses: []entry{}, Logins: []entry{}, Devices: []entry{}, Failures: []entry{}, // in JSON, never null
+	if !d.ExposedAt.IsZero() {
+		fmt.Printf("exposed: the latest sign that somebody else has the password or the cookies is of %s\n", showTime(d.ExposedAt))
 	}
-	for _, access := range activity.Addresses {
-		d.Addresses = append(d.Addresses, entry{Time: access.Time.UTC(), IP: access.IP})
+	if err := printSections(os.Stdout, sectionsOf(d)); err != nil {
+		return err
 	}
-	for _, login := range activity.Logins {
-		d.Logins = append(d.Logins, entryOf(login))
+	if len(d.Failures)+len(d.Attempts) > 0 {
+		fmt.Printf("\n%s\n", askWhy)
 	}
-	for _, device := range activity.Devices {
-		e := entryOf(device.Last)
-		e.SecondFactorAt = device.SecondFactorAt.UTC()
-		d.Devices = append(d.Devices, e)
-	}
-	for _, failure := range activity.Failures {
-		d.Failures = append(d.Failures, entry{Time: failure.Time.UTC(), IP: failure.IP, Method: failure.Method, Device: failure.Device})
-	}
-	return d
-}
-
-func entryOf(login adaptauth.Login) entry {
-	return entry{
-		Time: login.Time.UTC(), IP: login.IP, Browser: login.Browser, System: login.System,
-		Application: login.Application, Method: login.Method, Device: login.Device, SecondFactor: login.SecondFactor,
-	}
+	return nil
 }
 
 type section struct {
 	heading string
-	entries []entry
+	entries []dossier.Entry
 }
 
-func (d dossier) sections() []section {
-	sections := []section{{"ADDRESSES", d.Addresses}, {"LOGINS", d.Logins}, {"DEVICES", d.Devices}}
-	byMethod := map[adaptauth.Method][]entry{}
-	for _, e := range d.Failures {
+func sectionsOf(d dossier.Activity) []section {
+	return slices.Concat([]section{
+		{"ADDRESSES", d.Addresses}, {"LOGINS", d.Logins}, {"UNFINISHED LOGINS, with no second factor after a right first one", d.Unfinished},
+		{"DEVICES", d.Devices}, {"SESSIONS", d.Sessions},
+	}, byMethod("FAILURES", d.Failures), byMethod("ATTEMPTS", d.Attempts))
+}
+
+func byMethod(heading string, entries []dossier.Entry) (sections []section) {
+	grouped := map[adaptauth.Method][]dossier.Entry{}
+	for _, e := range entries {
 		method := e.Method
 		e.Method = "" // the heading names it
-		byMethod[method] = append(byMethod[method], e)
+		grouped[method] = append(grouped[method], e)
 	}
-	for _, method := range slices.Sorted(maps.Keys(byMethod)) {
-		sections = append(sections, section{joinGiven(" by ", "FAILURES", safetext.Line(string(method))), byMethod[method]})
+	for _, method := range slices.Sorted(maps.Keys(grouped)) {
+		sections = append(sections, section{joinGiven(" by ", heading, safetext.Line(string(method))), grouped[method]})
 	}
 	return sections
 }
 
-func (d dossier) place(ctx context.Context, places *mmdb.DB) error {
-	for _, entries := range [][]entry{d.Addresses, d.Logins, d.Devices, d.Failures} {
+func place(ctx context.Context, d dossier.Activity, places *mmdb.DB) error {
+	for _, entries := range [][]dossier.Entry{d.Addresses, d.Logins, d.Unfinished, d.Devices, d.Sessions, d.Failures} {
 		for i, e := range entries {
 			location, err := places.Locate(ctx, e.IP)
 			if err != nil {
@@ -164,15 +128,18 @@ func (d dossier) place(ctx context.Context, places *mmdb.DB) error {
 	return nil
 }
 
-func (d dossier) print(w io.Writer) error {
+func printSections(w io.Writer, sections []section) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	for _, s := range d.sections() {
+	for _, s := range sections {
 		if len(s.entries) > 0 {
 			fmt.Fprintf(table, "\n%s\n", s.heading)
 		}
 		for _, e := range s.entries {
-			fmt.Fprintf(table, "  %s\t%s", showTime(e.Time), e.IP)
-			if details := e.details(); details != "" {
+			fmt.Fprintf(table, "  %s", showTime(e.Time))
+			if e.IP.IsValid() {
+				fmt.Fprintf(table, "\t%s", e.IP)
+			}
+			if details := detailsOf(e); details != "" {
 				fmt.Fprintf(table, "\t%s", safetext.Line(details))
 			}
 			fmt.Fprintln(table)
@@ -181,7 +148,7 @@ func (d dossier) print(w io.Writer) error {
 	return table.Flush()
 }
 
-func (e entry) details() string {
+func detailsOf(e dossier.Entry) string {
 	details := []string{joinGiven(", ", e.City, string(e.Country)), joinGiven(" on ", e.Browser, e.System)}
 	if e.Application != "" {
 		details = append(details, "application "+safetext.Quote(e.Application))
@@ -197,6 +164,15 @@ func (e entry) details() string {
 	} else if e.SecondFactor {
 		details = append(details, "second factor")
 	}
+	if !e.LastSeen.IsZero() {
+		details = append(details, "last seen at "+showTime(e.LastSeen))
+	}
+	if e.ID != "" {
+		details = append(details, "login "+string(e.ID))
+	}
+	if e.Disowned {
+		details = append(details, "DISOWNED")
+	}
 	return joinGiven("; ", details...)
 }
 
@@ -207,17 +183,24 @@ func joinGiven(separator string, parts ...string) string {
 
 // inventory returns "2 addresses, 1 device" and the like, or "" for nothing.
 func inventory(a adaptauth.Activity) string {
-	count := func(n int, one, several string) string {
-		switch n {
-		case 0:
-			return ""
-		case 1:
-			return "1 " + one
-		}
-		return safetext.Count(n) + " " + several
+	var exposure string
+	if !a.ExposedAt.IsZero() {
+		exposure = "a sign of exposure"
 	}
-	return joinGiven(", ", count(len(a.Addresses), "address", "addresses"), count(len(a.Logins), "login", "logins"),
-		count(len(a.Devices), "device", "devices"), count(len(a.Failures), "failure", "failures")) + methodsOf(a.Failures)
+	return joinGiven(", ", countOf(len(a.Addresses), "address"), countOf(len(a.Logins), "login"),
+		countOf(len(a.Unfinished), "unfinished login"), countOf(len(a.Devices), "device"), countOf(len(a.Sessions), "session"),
+		countOf(len(a.Failures), "failure")+methodsOf(a.Failures), countOf(len(a.Attempts), "counted attempt"), exposure)
+}
+
+// countOf returns "" for none.
+func countOf(n int, noun string) string {
+	switch {
+	case n == 0:
+		return ""
+	case n > 1 && strings.HasSuffix(noun, "s"):
+		noun += "e"
+	}
+	return safetext.Plural(n, noun)
 }
 
 // methodsOf returns " (2 by code, 10 by password)" and the like, or "" if all are passwords.

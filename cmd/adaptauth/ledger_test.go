@@ -142,7 +142,8 @@ func TestShowingAndErasingAUser(t *testing.T) {
 	assert.Contains(t, run("forget", "--user", "nobody"), `erased the history of user "nobody" in realm "default": 1 failure`)
 	assert.Contains(t, run("forget", "--user", "ann"), "1 address, 1 login, 1 device, 1 failure")
 	assert.Contains(t, run("unlock", "--user", "ann"), "found no failures")
-	assert.JSONEq(t, `{"user":"ann","realm":"default","addresses":[],"logins":[],"devices":[],"failures":[]}`,
+	assert.JSONEq(t, `{"user":"ann","realm":"default","addresses":[],"logins":[],"devices":[],"failures":[],
+		"unfinished":[],"sessions":[],"attempts":[]}`,
 		run("history", "--user", "ann", "--json"))
 }
 

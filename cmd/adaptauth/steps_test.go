@@ -43,8 +43,8 @@ func TestEachMethodIsShownAndUnlocked(t *testing.T) {
 		return run("check", "--policy", policy, "--ip", sydney, "--method", method)
 	}
 	shown := run("history")
-	assert.Contains(t, shown, "3 failures (2 by code, 1 by password)\n")
-	assert.Regexp(t, `LOGINS\n.*by passkey\n\nFAILURES\n.*\n\nFAILURES by code\n.*\n.*\n$`, shown)
+	assert.Contains(t, shown, "3 failures (2 by code, 1 by password), 1 counted attempt\n")
+	assert.Regexp(t, `LOGINS\n.*by passkey; login .*\n\nFAILURES\n.*\n\nFAILURES by code\n.*\n.*\n\nATTEMPTS by sms\n`, shown)
 	assert.Contains(t, run("history", "--json"), `"method":"code"`)
 	assert.Regexp(t, "^Continue", check("password"))
 	assert.Regexp(t, `^HardStop.*"guessing"`, check("code"))

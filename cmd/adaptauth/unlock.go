@@ -4,11 +4,13 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"strings"
 
 	"github.com/spf13/pflag"
 
+	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/address"
-	"github.com/adaptauth/adaptauth/internal/safetext"
+	"github.com/adaptauth/adaptauth/internal/dossier"
 )
 
 func init() { register(unlockCommand) }
@@ -21,12 +23,12 @@ var unlockCommand = command{
 It clears every method's, and also the attempts that limit texts and mails.
 
 With Redis or PostgreSQL, every replica sees it within a second. A history file is locked by serve: stop
-that, unlock, and start it again. The in-memory history of serve cannot be reached; a restart clears it.
+that first, or use its route account/unlock, which also reaches a history in memory.
 
   adaptauth unlock --history redis://127.0.0.1:6379 --user jsmith`,
 	declare: func(flags *pflag.FlagSet) runner {
 		u := &unlocker{}
-		u.stored.declare(flags)
+		u.declare(flags)
 		addressFlag(flags, &u.ip, "the `ADDR` to clear, with the networks around it that failed_users counts by")
 		return u.run
 	},
@@ -40,48 +42,41 @@ func addressFlag(flags *pflag.FlagSet, ip *netip.Addr, usage string) {
 }
 
 type unlocker struct {
-	stored storedUserFlags
-	ip     netip.Addr
+	changeFlags
+	ip netip.Addr
 }
 
 func (c *unlocker) run(ctx context.Context, args []string) error {
 	if err := expectArgs(args); err != nil {
 		return err
 	}
-	if c.stored.history.location == "" || c.stored.user == "" && !c.ip.IsValid() {
+	if c.history.location == "" || c.user == "" && !c.ip.IsValid() {
 		return usagef("--history is required, and --user or --ip")
 	}
-	u, err := c.stored.open(writeStore)
+	u, err := c.open(writeStore)
 	if err != nil {
 		return err
 	}
 	defer u.Close()
-	if c.stored.user != "" {
-		if err := unlockUser(ctx, u); err != nil {
+	var lines []string
+	if c.user != "" {
+		found, unreadable := u.Activity(ctx, u.given) // what cannot be read can still be cleared
+		if _, err := c.change(ctx, u, adaptauth.Change{Kind: adaptauth.EventUnlock, UserID: u.given}); err != nil {
 			return err
 		}
+		outcome := "cleared " + joinGiven(" and ", countOf(len(found.Failures), "failure"), countOf(len(found.Attempts), "attempt"))
+		if unreadable != nil {
+			outcome = "cleared the failures"
+		} else if len(found.Failures)+len(found.Attempts) == 0 {
+			outcome = "found no failures, and cleared any attempts"
+		}
+		lines = append(lines, fmt.Sprintf("%s of %s%s", outcome, u, methodsOf(found.Failures)))
 	}
-	if !c.ip.IsValid() {
-		return nil
+	if c.ip.IsValid() {
+		if _, err := c.change(ctx, u, adaptauth.Change{Kind: adaptauth.EventUnlock, IP: c.ip}); err != nil {
+			return err
+		}
+		lines = append(lines, fmt.Sprintf("no failed users are counted for address %s in realm %q any more", c.ip, u.realm))
 	}
-	if err := u.UnlockAddress(ctx, c.ip); err != nil {
-		return err
-	}
-	_, err = fmt.Printf("no failed users are counted for address %s in realm %q any more\n", c.ip, u.realm)
-	return err
-}
-
-func unlockUser(ctx context.Context, u *storedUser) error {
-	activity, unreadable := u.Activity(ctx, u.given) // what cannot be read can still be cleared
-	if err := u.Unlock(ctx, u.given); err != nil {
-		return err
-	}
-	outcome := "cleared " + safetext.Plural(len(activity.Failures), "failure")
-	if unreadable != nil {
-		outcome = "cleared the failures"
-	} else if len(activity.Failures) == 0 {
-		outcome = "found no failures, and cleared any attempts"
-	}
-	_, err := fmt.Printf("%s of %s%s\n", outcome, u, methodsOf(activity.Failures))
-	return err
+	return c.report(u, dossier.OfChange(adaptauth.EventUnlock, adaptauth.Removed{}), strings.Join(lines, "\n"))
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/naming"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/internal/storeconfig"
 )
 
@@ -36,6 +37,7 @@ type storedUserFlags struct {
 	user           string
 	domains        []string
 	exact, escaped bool
+	observer       adaptauth.Observer
 }
 
 func (f *storedUserFlags) declare(flags *pflag.FlagSet) {
@@ -72,7 +74,7 @@ type storedUser struct {
 func noRules() adaptauth.Policy { return adaptauth.Policy{Workflow: adaptauth.WorkflowUsername} }
 
 func (f *storedUserFlags) open(use storeUse) (*storedUser, error) {
-	cfg := adaptauth.Config{Policy: noRules(), UserDomains: f.domains}
+	cfg := adaptauth.Config{Policy: noRules(), UserDomains: f.domains, LedgerRetention: f.history.ledgerRetention(), Observer: f.observer}
 	if f.exact {
 		cfg.Normalize = func(id string) string { return id }
 	}
@@ -131,20 +133,35 @@ func unescape(text string) (plain string, err error) {
 	return plain, nil
 }
 
+func (f *historyFlags) requireExisting() error {
+	err := f.check()
+	if err == nil && f.isFile() {
+		_, err = os.Stat(f.location) // a new, empty file would make a typo look like success
+	}
+	return err
+}
+
 func (f *storedUserFlags) openExisting(use storeUse) (store, error) {
-	if err := f.history.check(); err != nil {
+	if err := f.history.requireExisting(); err != nil {
 		return nil, err
 	}
-	if f.history.isFile() {
-		if _, err := os.Stat(f.history.location); err != nil {
-			return nil, err // a new, empty file would make a typo look like success
-		}
-	}
 	// The limits are serve's to set, so all that is stored is seen, of any age.
-	f.history.limits = adaptauth.HistoryLimits{Depth: 10_000, Retention: math.MaxInt64}
+	f.history.limits = adaptauth.HistoryLimits{Depth: 10_000, Retention: cmp.Or(f.history.limits.Retention, math.MaxInt64)}
 	return f.history.open(use)
 }
 
 func (u *storedUser) Close() error { return u.store.Close() }
 
 func (u *storedUser) String() string { return fmt.Sprintf("user %q in realm %q", u.id, u.realm) }
+
+// A subject is the start of every JSON object about a user.
+type subject struct {
+	User  string `json:"user,omitempty"`
+	Realm string `json:"realm"`
+}
+
+func (u *storedUser) subject() subject { return subject{u.id, u.realm} }
+
+func printJSON[T any](value T) error {
+	return json.NewEncoder(safetext.JSONWriter(os.Stdout)).Encode(value)
+}

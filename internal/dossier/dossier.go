@@ -17,6 +17,7 @@ type Activity struct {
 	Devices    []Entry   `json:"devices"` // each one's last login
 	Sessions   []Entry   `json:"sessions"`
 	Failures   []Entry   `json:"failures"`
+	Attempts   []Entry   `json:"attempts"`
 	ExposedAt  time.Time `json:"exposed_at,omitzero"`
 }
 
@@ -48,6 +49,7 @@ func OfActivity(a adaptauth.Activity) Activity {
 		Devices:    each(a.Devices, ofDevice),
 		Sessions:   each(a.Sessions, ofSession),
 		Failures:   each(a.Failures, ofFailure),
+		Attempts:   each(a.Attempts, func(a adaptauth.Attempt) Entry { return Entry{Time: a.Time.UTC(), Method: a.Method} }),
 		ExposedAt:  a.ExposedAt.UTC(),
 	}
 }
