@@ -29,6 +29,9 @@ type admission struct {
 // one, and is turned away only if none comes free.
 func (t *turn) admit(hold counts.Hold) Decision {
 	f := t.f
+	if f.req.Sending { // nothing is checked
+		hold = counts.NoHold
+	}
 	if f.ledger == nil || !f.parts.has(policy.NeedLedger) {
 		return decide(f, t.premise, nil)
 	}
@@ -108,14 +111,21 @@ func (t *turn) decideAndReserve(hold counts.Hold, skip error) admission {
 		return admission{Decision: d}
 	}
 	claims := t.appendClaims(make([]counts.Claim, 0, 3), hold)
-	if len(claims) == 0 {
+	if len(claims) == 0 && !f.parts.has(policy.NeedTriesOnSite) {
 		return admission{Decision: d}
 	}
-	if f.tally.IsFull(claims[0].Limit, f.poolFor(claims[0].Limit)) {
+	if len(claims) > 0 && f.tally.IsFull(claims[0].Limit, f.poolFor(claims[0].Limit)) {
 		return t.turnAway(claims[0].Limit)
 	}
 	skip = cmp.Or(skip, f.view.err) // a ledger that has just failed is not waited for again
-	f.writes = f.tally.AppendClaims(f.writes[:0], claims)
+	pool := counts.Strangers
+	if len(claims) > 0 {
+		pool = f.poolFor(claims[0].Limit)
+	}
+	f.writes = f.tally.AppendClaims(f.writes[:0], claims, pool)
+	if f.parts.has(policy.NeedTriesOnSite) {
+		f.writes = append(f.writes, f.tally.CountTryOnSite())
+	}
 	err := f.travel(trip{ops: f.writes, skip: skip}).Ledger
 	f.view.err = cmp.Or(f.view.err, err)
 	full, othersCameFirst := f.tally.Settle(claims, f.writes)
@@ -123,7 +133,7 @@ func (t *turn) decideAndReserve(hold counts.Hold, skip error) admission {
 		d = decide(f, t.premise, nil)
 	}
 	if d.Allowed() && full == nil {
-		if claims[0].Of == policy.Failures {
+		if len(claims) > 0 && claims[0].Of == policy.Failures {
 			t.reservation = counts.Reservation(claims[0].Name())
 		}
 		return admission{Decision: d}
@@ -148,21 +158,21 @@ func (t *turn) appendClaims(claims []counts.Claim, hold counts.Hold) []counts.Cl
 	}
 	if f.parts.has(policy.NeedTriesFrom) {
 		_ = f.readLedger()
-		claims = append(claims, f.tally.CountTryFromHere())
+		claims = f.tally.AppendTriesFromHere(claims)
 	}
 	for i := range claims {
-		claims[i].Limit = t.tightest(claims[i].Of)
+		claims[i].Limit = t.tightest(&claims[i])
 	}
 	return claims
 }
 
-// tightest returns the count of a subject that would first have the attempt turned away as it rose, or nil.
-func (t *turn) tightest(of policy.Subject) *policy.Count {
+// tightest returns the count that would first have the attempt turned away as claims like this one were added, or nil.
+func (t *turn) tightest(claim *counts.Claim) *policy.Count {
 	f, p, pool := t.f, t.premise, counts.Strangers
-	if of != policy.TriesFrom {
+	if claim.Of != policy.TriesFrom {
 		pool, _ = f.pool()
 	}
-	for _, threshold := range f.tally.AppendAhead(make([]counts.Threshold, 0, 8), of, pool) {
+	for _, threshold := range f.tally.AppendAhead(make([]counts.Threshold, 0, 8), claim, pool) {
 		if p.Counts = threshold.Reached(); !wouldAllow(f, p) {
 			return threshold.Counter
 		}
@@ -218,7 +228,7 @@ func (t *turn) recall(hold counts.Hold) (a admission, isSettled bool) {
 			return admission{Decision: d}, true
 		}
 		if d.Allowed() && hold != counts.NoHold {
-			if limit := t.tightest(policy.Failures); f.tally.IsFull(limit, f.poolFor(limit)) {
+			if limit := t.tightest(&counts.Claim{Of: policy.Failures}); f.tally.IsFull(limit, f.poolFor(limit)) {
 				return t.turnAway(limit), true
 			}
 		}

@@ -20,6 +20,8 @@ func (f *facts) Answer(leaf policy.Leaf, p premise) (truth, error) {
 		return policy.Of(l.Contains(f.req.Time)), nil
 	case *policy.Method:
 		return policy.Of(l.Has(string(f.req.Method))), nil
+	case *policy.Sending:
+		return policy.Of(f.req.Sending), nil
 	case *policy.NumberFact:
 		number, given := f.req.given().Numbers[FactName(l.Fact)]
 		return ifKnown(given, (number < l.Bound) == l.Below), nil

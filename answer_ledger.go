@@ -61,11 +61,16 @@ func countEvidence(f *facts, count *policy.Count, result truth) string {
 			return "no failures"
 		}
 		return fmt.Sprintf("%s from %s in %s", safetext.Plural(n, "failure"), f.poolFor(count), within)
-	case policy.Tries, policy.TriesFrom:
+	case policy.Tries, policy.TriesFrom, policy.TriesOnSite:
 		from := "this address"
-		if count.Of == policy.Tries {
+		switch {
+		case count.Of == policy.Tries:
 			pool, _ := f.pool()
 			from = pool.String()
+		case count.Of == policy.TriesOnSite:
+			from = "the whole site"
+		case count.IPv4Prefix != 0:
+			from = counts.WidthOf(count).Around(f.req.IP).Masked().String()
 		}
 		return fmt.Sprintf("%s by %s from %s in %s", safetext.Plural(n, "attempt"), cmp.Or(f.req.Method, MethodPassword), from, within)
 	}

@@ -17,13 +17,14 @@ import (
 func TestEveryKindOfLeafHasAnAnswerAndEvidence(t *testing.T) {
 	p := Policy{Workflow: WorkflowUsernamePassword, Facts: map[FactName]FactType{"n": FactNumber, "b": FactBoolean, "t": FactText}}
 	for _, condition := range []Condition{
-		IP("192.0.2.1"), PrivateIP(), Application("mail"), LocalTime{Hours: "08:00-18:00", Zone: time.UTC}, MethodIn(MethodCode),
+		IP("192.0.2.1"), PrivateIP(), Application("mail"), LocalTime{Hours: "08:00-18:00", Zone: time.UTC}, MethodIn(MethodCode), Sending(),
 		FactBelow("n", 1), FactIs("b", true), FactIn("t", "x"), Func(func(context.Context, Request) (bool, error) { return true, nil }),
 		ThreatAtLeast(ThreatLow), ThreatCategory(CategoryTor), Country("GB"), Region("US-WA"), Continent("EU"), Unlocated(), ASN(1),
 		Travel{FasterThan: 500 * MPH}, NewCountry(), NewNetwork(), NoHistory(), LoginRiskAtLeast(90),
 		User("ann"), Group("staff"), Attribute("title", "boss"), RiskAtLeast(1), RiskUnknown(),
 		Failures{AtLeast: 1, Within: time.Hour}, FailedUsers{AtLeast: 1, Within: time.Hour},
 		Attempts{AtLeast: 1, Within: time.Hour}, Attempts{AtLeast: 1, Within: time.Hour, PerAddress: true},
+		Attempts{AtLeast: 1, Within: time.Hour, PerSite: true},
 		KnownDevice(), TrustedDevice(time.Hour), Stranger(), UnderAttack(), Exposed(time.Hour),
 	} {
 		p.Rules = append(p.Rules, Rule{When: condition, Then: StepUp, ReportOnly: true})

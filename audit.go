@@ -4,17 +4,18 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 )
 
 // AuditLog returns an [Observer] that writes one record for each event, with
 // the event's kind as its message: at level Warn if a source failed, and for a
-// lock, a block or the start of an attack, and otherwise at Info. The records hold
+// lock, a block, a copy, an unlimited sending or the start of an attack, and otherwise at Info. The records hold
 // user IDs, addresses, user agents and facts, for a device token only its
 // [DeviceID], and nothing of a guess.
 func AuditLog(logger *slog.Logger) Observer {
 	return func(ctx context.Context, event Event) {
 		level := slog.LevelInfo
-		if len(event.Failures) > 0 || event.Kind == EventLock || event.Kind == EventBlock || event.Kind == EventAttackStart {
+		if len(event.Failures) > 0 || slices.Contains(alarming, event.Kind) {
 			level = slog.LevelWarn
 		}
 		if logger.Enabled(ctx, level) {
@@ -22,6 +23,8 @@ func AuditLog(logger *slog.Logger) Observer {
 		}
 	}
 }
+
+var alarming = []EventKind{EventLock, EventBlock, EventAttackStart, EventCopy, EventUnlimited}
 
 func auditAttrs(event Event) []slog.Attr {
 	attrs := appendRequestAttrs(make([]slog.Attr, 0, 12), &event.Request, event.Device)
@@ -60,6 +63,9 @@ func appendRequestAttrs(attrs []slog.Attr, req *Request, device DeviceID) []slog
 	appendText("device", string(device))
 	appendText("application", req.Application)
 	appendText("method", string(req.Method))
+	if req.Sending {
+		attrs = append(attrs, slog.Bool("sending", true))
+	}
 	if req.CaptchaPassed {
 		attrs = append(attrs, slog.Bool("captcha_passed", true))
 	}

@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 	"unicode"
 
@@ -34,6 +35,7 @@ type program struct {
 	limits                        counts.Limits
 	longestTrust, longestExposure time.Duration // that a rule looks back
 	rotatesTokens                 bool
+	toldOfUnlimited               atomic.Bool
 }
 
 // A compiler turns a [Policy] into a tree. It goes on after a fault, so that all are reported at once.

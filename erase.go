@@ -19,7 +19,12 @@ import (
 
 func unlock(f *facts) (Removed, error) {
 	if f.req.IP.IsValid() {
-		return Removed{}, f.erase(counts.UnlockAddress(f.attempt())...)
+		for ops := range slices.Chunk(counts.UnlockAddress(f.attempt()), mostKeysInACall) {
+			if err := f.erase(ops...); err != nil {
+				return Removed{}, err
+			}
+		}
+		return Removed{}, nil
 	}
 	removals, mark := counts.Unlock(f.attempt())
 	if err := f.erase(removals...); err != nil {
@@ -124,7 +129,7 @@ func disownInHistory(f *facts, since time.Time) (hidden []netip.Addr, err error)
 		return nil, nil
 	}
 	for _, userID := range storedIDs(f.user) {
-		if err := f.store.Record(f.ctx, userID, Access(history.Mark(since, until))); err != nil {
+		if err := (userHistory{f, userID}).Record(Access(history.Mark(since, until))); err != nil {
 			return nil, f.failure(SourceHistory, err)
 		}
 	}

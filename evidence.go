@@ -37,6 +37,8 @@ func evidence(f *facts, leaf policy.Leaf, p premise, result truth) string {
 		return fmt.Sprintf("it is %s in %s", f.req.Time.In(l.Zone).Format("Monday 15:04"), l.Zone)
 	case *policy.Method:
 		return fmt.Sprintf("method %s %s", cmp.Or(f.req.Method, MethodPassword), isListed)
+	case *policy.Sending:
+		return [...]string{no: "nothing is being sent", yes: "something is being sent"}[result]
 	case *policy.NumberFact:
 		return factEvidence(l.Fact, fmt.Sprint(f.req.given().Numbers[FactName(l.Fact)]), result)
 	case *policy.BooleanFact:

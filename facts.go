@@ -205,7 +205,11 @@ func (f *facts) readEverySpelling() ([]Access, error) {
 
 // readHistory asks the store, whatever has been fetched before.
 func (f *facts) readHistory(userID string) ([]Access, error) {
-	entries, err := f.store.Recent(memory.At(f.ctx, f.req.Time), userID)
+	var entries []Access
+	err := f.historyBreaker.Call(memory.At(f.ctx, f.req.Time), func(ctx context.Context) (err error) {
+		entries, err = f.store.Recent(ctx, userID)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -119,7 +119,7 @@ func recordInHistory(f *facts, access Access) error {
 	for _, userID := range storedIDs(f.user) {
 		var err error
 		if len(unserved) == 0 {
-			err = f.store.Record(f.ctx, userID, access)
+			err = userHistory{f, userID}.Record(access)
 		} else {
 			err = history.Record(userHistory{f, userID}, access, unserved, f.req.Time)
 		}
@@ -157,7 +157,9 @@ type userHistory struct {
 
 func (h userHistory) Recent() ([]Access, error) { return h.f.readHistory(h.userID) }
 
-func (h userHistory) Record(a Access) error { return h.f.store.Record(h.f.ctx, h.userID, a) }
+func (h userHistory) Record(a Access) error {
+	return h.f.historyBreaker.Call(h.f.ctx, func(ctx context.Context) error { return h.f.store.Record(ctx, h.userID, a) })
+}
 
 const noHistory = "no earlier login"
 

@@ -47,14 +47,18 @@ type FailedUsers struct {
 
 func (t FailedUsers) compile(c *compiler, negated bool) *policy.Formula {
 	count := c.count(policy.FailedUsers, t.AtLeast, t.Within)
-	count.IPv4Prefix, count.IPv6Prefix = cmp.Or(t.IPv4Prefix, counts.NarrowestIPv4), cmp.Or(t.IPv6Prefix, counts.NarrowestIPv6)
+	c.widen(count, t.IPv4Prefix, t.IPv6Prefix)
+	return c.leaf(count, negated)
+}
+
+func (c *compiler) widen(count *policy.Count, ipv4Prefix, ipv6Prefix int) {
+	count.IPv4Prefix, count.IPv6Prefix = cmp.Or(ipv4Prefix, counts.NarrowestIPv4), cmp.Or(ipv6Prefix, counts.NarrowestIPv6)
 	if bits := count.IPv4Prefix; bits < counts.WidestIPv4 || bits > counts.NarrowestIPv4 {
 		c.faultf("the IPv4 prefix must be from %d to %d, not %d", counts.WidestIPv4, counts.NarrowestIPv4, bits)
 	}
 	if bits := count.IPv6Prefix; bits < counts.WidestIPv6 || bits > counts.NarrowestIPv6 {
 		c.faultf("the IPv6 prefix must be from %d to %d, not %d", counts.WidestIPv6, counts.NarrowestIPv6, bits)
 	}
-	return c.leaf(count, negated)
 }
 
 // KnownDevice is true if the user has finished a login with the request's

@@ -64,7 +64,7 @@ func (e *Evaluator) Release(ctx context.Context, req Request) error {
 		return err
 	}
 	defer t.close(ctx)
-	if t.f.program.Needs&policy.NeedFailures == 0 {
+	if t.f.program.Needs&policy.NeedFailures == 0 || req.Sending {
 		return nil
 	}
 	return t.release()

@@ -51,21 +51,48 @@ func MethodIn(methods ...Method) Condition {
 }
 
 // Attempts is the [Condition] that this many earlier attempts by the request's
-// method were allowed, whatever came of them. It limits what is sent: join it with
-// [MethodIn]. [Evaluator.Try] and [Evaluator.Begin] count them.
+// method were allowed, whatever came of them. It is a rate limit for what is sent: join
+// it with [Sending]. [Evaluator.Try] and [Evaluator.Begin] count them.
+//
+// By default they are the user's, in the request's pool: see [Failures]. A code that
+// is entered rightly takes its sending off that count, and off no other.
 type Attempts struct {
-	AtLeast int           // from 1 to 1,000
+	AtLeast int           // from 1 to 1,000, or with PerSite to a million
 	Within  time.Duration // from a second to 400 days
 
 	// PerAddress counts those from the request's address, for whatever users.
-	// Otherwise they are the user's, in the request's pool: see [Failures].
-	PerAddress bool
+	// The prefixes widen that to a network, as in [FailedUsers].
+	PerAddress             bool
+	IPv4Prefix, IPv6Prefix int
+
+	// PerSite counts those of the whole site. Anybody can fill that count, so ask
+	// strangers for a [Captcha], and do not refuse.
+	PerSite bool
 }
 
+const mostOnSite = 1_000_000
+
 func (t Attempts) compile(c *compiler, negated bool) *policy.Formula {
-	of := policy.Tries
-	if t.PerAddress {
-		of = policy.TriesFrom
+	isWidened := t.IPv4Prefix != 0 || t.IPv6Prefix != 0
+	switch {
+	case t.PerSite && t.PerAddress:
+		c.faultf("attempts are counted for an address or for the site, and not for both")
+	case isWidened && !t.PerAddress:
+		c.faultf("a prefix widens the count for an address, so it needs that count")
+	case t.PerSite && t.AtLeast > mostOnSite:
+		c.faultf("the count must be from 1 to %d, not %d", mostOnSite, t.AtLeast)
 	}
-	return c.leaf(c.count(of, t.AtLeast, t.Within), negated)
+	if t.PerSite {
+		count := c.count(policy.TriesOnSite, min(t.AtLeast, mostCounted), t.Within)
+		count.AtLeast = t.AtLeast
+		return c.leaf(count, negated)
+	}
+	count := c.count(policy.Tries, t.AtLeast, t.Within)
+	if t.PerAddress {
+		count.Of = policy.TriesFrom
+	}
+	if isWidened {
+		c.widen(count, t.IPv4Prefix, t.IPv6Prefix)
+	}
+	return c.leaf(count, negated)
 }

@@ -84,6 +84,9 @@ const (
 	EventEndSession EventKind = "end_session" // EndSession, or a check of a disabled account's session
 	EventRelearn    EventKind = "relearn"     // Relearn; the request has only a time
 
+	// EventUnlimited comes once for each policy, at the first sending that none of its rules could limit.
+	EventUnlimited EventKind = "unlimited_sending"
+
 	EventUnfinished EventKind = "unfinished" // a right first factor, which a second must follow
 	EventConfirm    EventKind = "confirm"    // a right answer in a step with Confirm
 )
@@ -168,7 +171,7 @@ func (e *Evaluator) reportAttack(f *facts) {
 func (e *Evaluator) reportBlock(f *facts, filled []*policy.Count) {
 	for _, r := range f.program.Rules {
 		for _, count := range filled {
-			if count.Of == policy.FailedUsers && r.BlocksBy(count) && r.RunsAt(f.req.Time) && r.CanFireFor(string(f.req.Method)) {
+			if count.Of == policy.FailedUsers && r.BlocksBy(count) && r.RunsAt(f.req.Time) && r.CanFireFor(string(f.req.Method), no) {
 				refusal := f.program.decision(r.Then)
 				refusal.RetryAfter = f.tally.ReachedFor(count, counts.Strangers, policy.Supposition{})
 				e.observer(f.ctx, Event{Kind: EventBlock, Request: f.req, Device: f.deviceID(), Decision: refusal})

@@ -65,7 +65,7 @@ func (t *turn) fail() (locked bool, err error) {
 	}
 
 	failure := counts.Failure{Standing: f.standing(), Number: t.number, Guess: f.req.Guess}
-	failure.Reservation = cmp.Or(t.reservation, f.tally.ReservationFromHere(failure.Pool))
+	failure.Reservation = cmp.Or(t.success().Reservation, f.tally.ReservationFromHere(failure.Pool))
 	if t.isResumed && f.tally.Has(&failure) {
 		t.reservation = ""
 		return false, nil
@@ -132,14 +132,14 @@ func (t *turn) confirm() (err error) {
 	began := t.e.startTimer()
 	if t.reservation != "" {
 		skip := t.readOnce()
-		ops, _ := t.f.tally.AppendForgiving(t.f.writes[:0], t.success())
+		ops, _ := t.f.tally.AppendForgiving(t.f.appendAnswered(t.f.writes[:0]), t.success())
 		err = t.write(ops, nil, skip).Ledger
 	}
 	t.e.reportChange(t.f, t.event(EventConfirm, StepPassed), began, err)
 	return err
 }
 
-// success finds the reservation that a right answer frees. A caller who did not keep its
+// success finds the reservation that an answer frees. A caller who did not keep its
 // name has one from this address: that of this step, or after a second factor, that of either step.
 func (t *turn) success() counts.Success {
 	f := t.f

@@ -211,7 +211,7 @@ func (s *setup) stageLogin(p *policy.Policy, l *prover.Login, now time.Time) (po
 	})
 	req := Request{
 		UserID: cmp.Or(l.User, "user"), IP: l.IP, Time: cmp.Or(l.Time, now), Method: Method(l.Method), Application: l.Application,
-		Profile: &Profile{Found: !l.NotFound, Groups: l.Groups, Attributes: l.Attributes},
+		Profile: &Profile{Found: !l.NotFound, Groups: l.Groups, Attributes: l.Attributes}, Sending: l.Sending,
 	}
 	if l.Risk != nil {
 		req.Profile.Risk = Score(*l.Risk)

@@ -136,7 +136,7 @@ func (t *turn) appendLogin(ops []ledger.Op, login layout.Login, kept keeping) []
 	if f.req.SecondFactor {
 		ops = f.exposure().AppendClearing(ops, login.ID)
 	}
-	ops, hasRecovered := f.tally.AppendForgiving(ops, t.success())
+	ops, hasRecovered := f.tally.AppendForgiving(f.appendAnswered(ops), t.success())
 	f.noteLogin(hasRecovered)
 	return ops
 }

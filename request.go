@@ -68,6 +68,10 @@ type Request struct {
 	// CaptchaPassed says that you have verified a CAPTCHA that came with this attempt.
 	CaptchaPassed bool
 
+	// Sending says that the request asks whether something may be sent, and checks
+	// nothing. It needs a Method. [Step.Send] sets it.
+	Sending bool
+
 	// Facts, if not nil, are your own.
 	Facts *Facts
 }
@@ -158,7 +162,7 @@ func (e *Evaluator) newFacts(ctx context.Context, s *setup, req Request, needsIP
 // asStep returns the request as one step of a login. If a second factor that names no
 // method counted as a password, a right password would clear its failures.
 func (req Request) asStep() Request {
-	if req.SecondFactor && req.Method == "" {
+	if req.SecondFactor && req.Method == "" && !req.Sending {
 		req.Method = MethodCode
 	}
 	return req
@@ -181,6 +185,8 @@ func (req *Request) check(needsIP bool) error {
 		}
 	}
 	switch {
+	case req.Sending && req.Method.isPassword():
+		return &RequestError{FieldMethod, `must name what is sent, such as "sms", or no rule can limit it`}
 	case len(req.Guess) > maxGuess:
 		return &RequestError{FieldGuess, fmt.Sprintf("is longer than %d bytes", maxGuess)}
 	case req.Guess != "" && (!utf8.ValidString(req.Guess) || strings.ContainsFunc(req.Guess, unicode.IsControl)):

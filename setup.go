@@ -39,15 +39,16 @@ type setup struct {
 	// must not have every login refused, while the program still sends it.
 	onceDeclared map[FactName]bool
 
-	ledger    Ledger         // nil if there is none
-	shield    *shield.Shield // nil for a ledger that never fails
-	waiters   *shield.Waiters
-	endings   *atomic.Uint64 // of sessions, by this process
-	watch     *attack.Watch
-	joint     ledger.Joint[Access] // nil unless one round trip can reach both the history and the ledger
-	retention time.Duration
-	agents    *useragent.Cache
-	model     Model
+	ledger                        Ledger          // nil if there is none
+	shield                        *shield.Shield  // nil for a ledger that never fails
+	ledgerBreaker, historyBreaker *shield.Breaker // nil for a store that never waits; the same if the stores are
+	waiters                       *shield.Waiters
+	endings                       *atomic.Uint64 // of sessions, by this process
+	watch                         *attack.Watch
+	joint                         ledger.Joint[Access] // nil unless one round trip can reach both the history and the ledger
+	retention                     time.Duration
+	agents                        *useragent.Cache
+	model                         Model
 
 	geo          GeoResolver
 	ground       GeoCoverage
@@ -104,6 +105,12 @@ func newSetup(cfg Config) (*setup, error) {
 	}
 	if _, isImmediate := s.ledger.(ledger.Immediate); s.ledger != nil && s.memoryLedger == nil && !isImmediate {
 		s.shield = shield.New(s.ledger)
+		s.ledgerBreaker = s.shield.Breaker
+	}
+	if s.historyBreaker = s.ledgerBreaker; s.memoryStore != nil {
+		s.historyBreaker = nil
+	} else if cfg.Ledger != nil || s.ledgerBreaker == nil {
+		s.historyBreaker = new(shield.Breaker)
 	}
 	s.endings = new(atomic.Uint64)
 	s.waiters, s.watch = new(shield.Waiters), new(attack.Watch)

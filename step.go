@@ -83,6 +83,9 @@ type Result struct {
 	// Tell the user, by some other way than the reply.
 	Locked bool
 
+	// Unlimited says that a sending has passed which no rule could have limited. Mend the policy.
+	Unlimited bool
+
 	// Unrecorded is the error of a store that did not take the outcome, which
 	// stands all the same. A failure then counts in this process alone.
 	Unrecorded error
@@ -149,7 +152,7 @@ type Answer struct {
 	Right bool
 
 	// Err says that the check could not be made. That is not counted against the
-	// user, unless the client has hung up. Finish returns it.
+	// user, unless ctx has ended. Finish returns it.
 	Err error
 
 	// These are as in a [Step].

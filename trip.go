@@ -2,8 +2,11 @@ package adaptauth
 
 import (
 	"cmp"
+	"context"
+	"errors"
 
 	"github.com/adaptauth/adaptauth/internal/attack"
+	"github.com/adaptauth/adaptauth/internal/lockout/shield"
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
@@ -52,22 +55,34 @@ func (f *facts) travel(t trip) (errs ledger.JointErrors) {
 // send calls the store. A joint store is also given an access to record, or else
 // is asked for the history, if the call wants that and lacks it.
 func (f *facts) send(ops []ledger.Op, access *Access) (errs ledger.JointErrors) {
-	switch now := f.attempt().Time; {
-	case f.memoryLedger != nil:
+	now := f.attempt().Time
+	if f.memoryLedger != nil {
 		f.memoryLedger.ApplyAtOnce(now, ops)
-	case access != nil:
-		errs = f.joint.RecordAndApply(f.ctx, f.user.ID, *access, now, ops)
-		errs.History = f.failure(SourceHistory, errs.History)
-	case f.isJoint() && f.parts.history && !f.historyFact.fetched:
-		var entries []Access
-		entries, errs = f.joint.RecentAndApply(f.ctx, f.user.ID, now, ops)
-		entries, err := cleanEntries(entries)
-		f.historyFact = fact[[]Access]{entries, f.failure(SourceHistory, cmp.Or(errs.History, err)), true}
-	default:
-		errs.Ledger = f.ledger.Apply(f.ctx, now, ops)
+		return errs
 	}
-	errs.Ledger = f.failure(SourceLedger, errs.Ledger)
-	return errs
+	var (
+		entries      []Access
+		readsHistory = access == nil && f.isJoint() && f.parts.history && !f.historyFact.fetched
+	)
+	errs.Ledger = f.ledgerBreaker.Call(f.ctx, func(ctx context.Context) error {
+		switch {
+		case access != nil:
+			errs = f.joint.RecordAndApply(ctx, f.user.ID, *access, now, ops)
+		case readsHistory:
+			entries, errs = f.joint.RecentAndApply(ctx, f.user.ID, now, ops)
+		default:
+			errs.Ledger = f.ledger.Apply(ctx, now, ops)
+		}
+		return errs.Ledger
+	})
+	if errors.Is(errs.Ledger, shield.ErrHanging) && (access != nil || readsHistory) {
+		errs.History = errs.Ledger
+	}
+	if readsHistory {
+		entries, err := cleanEntries(entries)
+		f.historyFact, errs.History = fact[[]Access]{entries, f.failure(SourceHistory, cmp.Or(errs.History, err)), true}, nil
+	}
+	return ledger.JointErrors{History: f.failure(SourceHistory, errs.History), Ledger: f.failure(SourceLedger, errs.Ledger)}
 }
 
 // isJoint reports whether one round trip can reach both the ledger and the user's history.

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"context"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"math/rand/v2"
 
@@ -49,8 +49,11 @@ func (e *Evaluator) turnOf(f *facts) turn {
 
 // newStep is newTurn for a step, which also gives out tokens and sees repeated passwords.
 func (e *Evaluator) newStep(ctx context.Context, req Request, step *Step) (turn, error) {
-	if step.Send && req.Method.isPassword() {
-		return turn{}, &RequestError{FieldMethod, `must name what is sent, such as "sms", or no rule can limit it`}
+	if req.Sending && !step.Send {
+		return turn{}, &RequestError{FieldMethod, "is for sending, so its step needs Send, and can have no Check"}
+	}
+	if req.Sending = step.Send; step.Confirm && req.UserID == "" {
+		return turn{}, &RequestError{FieldUserID, "is empty, and a confirmation needs one"}
 	}
 	if err := ctx.Err(); err != nil {
 		return turn{}, err
@@ -92,13 +95,10 @@ func (t *turn) close(ctx context.Context) {
 
 // start decides, and decides again if a CAPTCHA that is needed has been solved.
 func (t *turn) start(ctx context.Context, step *Step) (err error) {
-	hold, began := counts.HoldByName, t.e.startTimer()
-	if step.Send {
-		hold = counts.NoHold
-	}
+	began := t.e.startTimer()
 	admit := func() Decision {
 		defer t.f.bound(ctx)()
-		return t.admit(hold)
+		return t.admit(counts.HoldByName)
 	}
 	d := admit()
 	if d.NeedsCaptcha() && step.Captcha != nil {
@@ -110,8 +110,9 @@ func (t *turn) start(ctx context.Context, step *Step) (err error) {
 			d = admit()
 		}
 	}
-	if errors.Is(ctx.Err(), context.Canceled) {
-		return ctx.Err()
+	// A deadline can have cut the stores short. Checking now would let a client choose to go without them.
+	if ctxErr := endOfContext(ctx); ctxErr != nil {
+		return ctxErr
 	}
 	t.result.Decision, t.f.ctx = d, ctx
 	if !step.Send && !step.Confirm && t.f.req.UserID != "" {
@@ -122,7 +123,9 @@ func (t *turn) start(ctx context.Context, step *Step) (err error) {
 	case !d.Allowed():
 		t.result.Outcome = refusalOf(&d)
 	case step.Send:
-		t.result.Outcome = StepPassed
+		if t.result.Outcome, t.result.Unlimited = StepPassed, t.f.isUnlimited(); t.result.Unlimited {
+			t.e.reportUnlimited(t.f)
+		}
 	}
 	event := t.event(EventDecision, t.result.Outcome)
 	event.Attempt = true
@@ -167,8 +170,8 @@ func (t *turn) finish(ctx context.Context, answer *Answer) error {
 
 func (t *turn) outcomeOf(ctx context.Context, answer *Answer) (outcome StepOutcome, err error) {
 	switch {
-	case answer.Err != nil && errors.Is(ctx.Err(), context.Canceled):
-		return StepWrong, answer.Err // a client that hangs up can make a check fail after it has compared
+	case answer.Err != nil && endOfContext(ctx) != nil:
+		return StepWrong, answer.Err // a client that hangs up or sets a deadline can make a check fail after it has compared
 	case answer.Err != nil:
 		return "", answer.Err
 	case !answer.Right:
@@ -183,10 +186,18 @@ func (t *turn) outcomeOf(ctx context.Context, answer *Answer) (outcome StepOutco
 		return "", err
 	case needsMore:
 		return StepNeedsSecondFactor, nil
-	case t.f.req.UserID == "" && !t.isConfirm:
+	case t.f.req.UserID == "":
 		return "", errNobody()
 	}
 	return StepPassed, nil
+}
+
+// endOfContext is ctx.Err, but does not wait for the timer of a deadline that has passed. A connection may have noticed it first.
+func endOfContext(ctx context.Context) error {
+	if deadline, ok := ctx.Deadline(); ok && !time.Now().Before(deadline) {
+		return cmp.Or(ctx.Err(), context.DeadlineExceeded)
+	}
+	return ctx.Err()
 }
 
 // bound has the call's sources asked under ctx, and for no longer than stepTimeout.

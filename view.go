@@ -35,7 +35,7 @@ type parts struct {
 	needs      policy.Need
 	allDevices bool // the devices are read even without a token, since the client may be given one
 	logins     bool
-	unfinished bool // the logins that a second factor could finish
+	unfinished bool // the logins that a second factor could finish, and the sendings that a code could answer
 	history    bool // it comes along, if the store can do that
 }
 
@@ -43,10 +43,10 @@ type parts struct {
 var partsForOutcome = parts{needs: policy.NeedFailures | policy.NeedFailedUsers | policy.NeedDevices, unfinished: true, history: true}
 
 func (f *facts) partsForRules() parts {
-	if f.program.Needs&(policy.NeedTries|policy.NeedTriesFrom) == 0 {
+	if f.program.Needs&policy.NeedAttempts == 0 {
 		return parts{needs: f.program.Needs}
 	}
-	return parts{needs: f.program.NeedsFor(string(f.req.Method))}
+	return parts{needs: f.program.NeedsFor(string(f.req.Method), policy.Of(f.req.Sending))}
 }
 
 func (p parts) and(q parts) parts {
@@ -64,6 +64,7 @@ func (f *facts) attempt() *layout.Attempt {
 			method = ""
 		}
 		*a = layout.NewAttempt(f.req.UserID, f.req.Device, method, f.req.IP, f.req.Time)
+		a.IsSecondFactor, a.IsSending = f.req.SecondFactor, f.req.Sending
 		f.tally.Open(&f.program.limits, a)
 	}
 	return a
@@ -85,8 +86,17 @@ func (f *facts) plan() layout.Pages {
 	read(a.Key(layout.Habits), f.parts.has(policy.NeedHabits))
 	read(a.Key(layout.Logins), f.parts.logins)
 	read(a.Key(layout.Exposure), f.parts.has(policy.NeedExposure) || f.parts.unfinished && f.req.SecondFactor)
-	read(a.Key(layout.Tries), f.parts.has(policy.NeedTries))
-	read(a.Key(layout.TriesFrom), f.parts.has(policy.NeedTriesFrom))
+	read(a.Key(layout.Tries), f.parts.has(policy.NeedTries) || f.parts.unfinished && f.answersASending())
+	if f.parts.has(policy.NeedTriesFrom) {
+		for _, width := range f.program.limits.TriesWidths {
+			read(f.tally.TriesKey(width), true)
+		}
+	}
+	if f.parts.has(policy.NeedTriesOnSite) {
+		for shard := range layout.SiteKeys {
+			read(layout.SiteKey(shard), true)
+		}
+	}
 	for _, network := range f.tally.Networks() {
 		read(network, f.parts.has(policy.NeedFailedUsers))
 	}
@@ -123,6 +133,7 @@ func (f *facts) see(pages layout.Pages) {
 	f.tally.Pages = pages
 	f.view = view{attempt: f.view.attempt, devices: devices.Of(&f.view.attempt, pages), isRead: true, hadToken: unknown}
 	f.view.attempt.Origin = f.view.devices.Origin()
+	f.tally.BoundMethods()
 }
 
 // pool returns the pool that the attempt is counted in, once the ledger has been read.

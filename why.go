@@ -89,10 +89,11 @@ func (e *Evaluator) Why(ctx context.Context, userID string, ip netip.Addr) (Diag
 		site, _ := f.site() // the ledger has just answered
 		d.AttackSince = site.Since
 	}
-	methods := methodsOf(s.program, &stored, counts.MethodsTried(f.attempt(), pages))
+	checked, sent := counts.MethodsTried(f.attempt(), pages)
+	methods := methodsOf(s.program, &stored, slices.Concat(checked, sent))
 	for _, c := range clientsOf(stored.Devices, past, f.req.IP) {
 		for _, method := range methods {
-			req := Request{UserID: userID, IP: cmp.Or(c.IP, placeless), Time: now, Method: method}
+			req := Request{UserID: userID, IP: cmp.Or(c.IP, placeless), Time: now, Method: method, Sending: slices.Contains(sent, string(method))}
 			if err := c.try(ctx, e, s, req); err != nil {
 				return Diagnosis{}, err
 			}
@@ -194,7 +195,9 @@ func endOf(f *facts, r *policy.Rule) time.Time {
 
 // add lists a barrier once for all the methods that meet it alike.
 func (c *client) add(b Barrier, method Method) {
-	b.Evidence = slices.DeleteFunc(b.Evidence, func(text string) bool { return strings.HasPrefix(text, "method "+string(method)+" is ") })
+	b.Evidence = slices.DeleteFunc(b.Evidence, func(text string) bool {
+		return strings.HasPrefix(text, "method "+string(method)+" is ") || strings.HasSuffix(text, "thing is being sent")
+	})
 	at := slices.IndexFunc(c.Barriers, func(other Barrier) bool {
 		return other.Rule == b.Rule && other.Until.Equal(b.Until) && slices.Equal(other.Evidence, b.Evidence)
 	})

@@ -45,7 +45,7 @@ type Case struct {
 	UserAgent, Device, Application string
 	Method                         adaptauth.Method
 	Facts                          *adaptauth.Facts
-	CaptchaPassed                  bool
+	CaptchaPassed, Sending         bool
 
 	// UnderAttack has a botnet try other users' passwords in the minute before.
 	// It does so on another replica, so it is not seen while the ledger is Down.
@@ -178,7 +178,7 @@ func (c Case) explain(ctx context.Context, cfg adaptauth.Config) (x adaptauth.Ex
 	req := adaptauth.Request{
 		UserID: cmp.Or(c.User, "user"), Time: cmp.Or(c.At, cfg.Now()), Profile: c.Profile,
 		UserAgent: c.UserAgent, Device: c.Device, Application: c.Application,
-		Method: c.Method, Facts: c.Facts, CaptchaPassed: c.CaptchaPassed,
+		Method: c.Method, Facts: c.Facts, CaptchaPassed: c.CaptchaPassed, Sending: c.Sending,
 	}
 	if err := c.playPast(ctx, ev, cfg, req); err != nil {
 		return x, err

@@ -33,6 +33,9 @@ type Login struct {
 
 	// OtherUsers, if not zero, says that this is not the case's user, but each of so many others.
 	OtherUsers int
+
+	// Scattered has each of those come from a network of its own, in place of From.
+	Scattered bool
 }
 
 // The botnet is many times the least that is noticed.
@@ -76,6 +79,7 @@ func (c Case) record(
 	req := adaptauth.Request{
 		UserID: later.UserID, Time: later.Time.Add(-l.Ago),
 		UserAgent: l.UserAgent, Device: l.Device, SecondFactor: l.SecondFactor, Method: l.Method,
+		Sending: l.Sent > 0 && cmp.Or(l.Method, adaptauth.MethodPassword) != adaptauth.MethodPassword,
 	}
 	req.IP, err = l.From.parse()
 	if err != nil {
@@ -91,6 +95,9 @@ func (c Case) record(
 	for other := range max(l.OtherUsers, 1) {
 		if l.OtherUsers > 0 {
 			req.UserID = fmt.Sprint("other user ", other+1)
+		}
+		if l.Scattered { // 3fff::/20 is set aside for documentation
+			req.IP = netip.AddrFrom16([16]byte{0x3f, 0xff, byte(other >> 16 & 15), byte(other >> 8), byte(other), 15: 1})
 		}
 		each = append(each, slices.Repeat([]adaptauth.Request{req}, max(l.Failed, l.Sent, 1))...)
 	}

@@ -24,7 +24,7 @@ func caseOf(w adaptauth.Witness) Case {
 	l := prover.Inside(w)
 	c := Case{
 		Name: w.String(), User: l.User, From: Address(l.IP.String()), At: l.Time, Application: l.Application,
-		CaptchaPassed: l.CaptchaPassed, LoginRisk: l.LoginRisk, Down: prover.Retype[adaptauth.Source](l.Down),
+		CaptchaPassed: l.CaptchaPassed, Sending: l.Sending, LoginRisk: l.LoginRisk, Down: prover.Retype[adaptauth.Source](l.Down),
 	}
 	if l.Method != policy.Password {
 		c.Method = adaptauth.Method(l.Method)
@@ -148,7 +148,7 @@ func (s *story) addCounts() {
 		case policy.Tries:
 			l.Sent, l.Device = lacking, s.Device
 		default:
-			l.Sent, l.OtherUsers = 1, lacking
+			l.Sent, l.OtherUsers, l.Scattered = 1, lacking, count.Of == policy.TriesOnSite
 		}
 		if lacking > 0 {
 			s.Earlier, made[count.Of] = append(s.Earlier, l), count.AtLeast

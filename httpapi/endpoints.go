@@ -24,6 +24,8 @@ var (
 	access  = outcome{"Access History request has been processed.", "Access History was not saved.", "access not saved"}
 	failure = outcome{"Login failure has been recorded.", "Login failure was not saved.", "failure not saved"}
 	release = outcome{"The place has been freed.", "The place was not freed.", "place not freed"}
+
+	cancellation = outcome{"The sending has been given back.", "The sending was not given back.", "sending not given back"}
 )
 
 // A reply has its keys in the order of the vendor's guide. It never holds a
@@ -91,7 +93,16 @@ func (h *handler) decide(c *call) reply {
 // maySend counts an attempt that makes no reservation, so that nothing need follow it.
 func (h *handler) maySend(ctx context.Context, req adaptauth.Request) (adaptauth.Decision, error) {
 	result, err := h.evaluator.Try(ctx, req, adaptauth.Step{Send: true})
+	h.noteUnlimited(ctx, &result)
 	return result.Decision, err
+}
+
+func (h *handler) noteUnlimited(ctx context.Context, result *adaptauth.Result) {
+	if result.Unlimited {
+		h.unlimitedWarning.Do(func() {
+			h.logger.WarnContext(ctx, "something was sent that no rule could limit; add a rule on sending and attempts")
+		})
+	}
 }
 
 func (h *handler) recordAccess(c *call) reply {
@@ -123,6 +134,9 @@ func (h *handler) release(c *call) reply {
 	l, err := parseAttemptsEnd(c.body)
 	if fault := cmp.Or(err, l.oddKey); fault != nil {
 		return release.refused(fault)
+	}
+	if l.send {
+		return h.record(c.Context(), cancellation, l, h.evaluator.CancelSending)
 	}
 	return h.record(c.Context(), release, l, h.evaluator.Release)
 }

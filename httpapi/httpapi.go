@@ -25,6 +25,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -60,6 +61,8 @@ type Config struct {
 }
 
 type handler struct {
+	unlimitedWarning sync.Once
+
 	evaluator *adaptauth.Evaluator
 	keys      map[string][]*key // by app ID
 	noAuth    bool

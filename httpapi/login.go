@@ -59,6 +59,7 @@ func parseOutcome(body []byte) (login, error) {
 	l, err := readLogin(top, top)
 	secondFactor, oddKey := top.flag("second_factor")
 	l.SecondFactor = secondFactor
+	l.send, _ = top.flag("send_failed")
 	parameters, _ := top.object("parameters") // the protocol has none here, so it may be anything
 	l.oddKey = cmp.Or(l.oddKey, oddKey, misplaced(parameters, top, "beside user_id", clientKeys("second_factor")))
 	l.oddStepKey = cmp.Or(l.oddStepKey, misplaced(parameters, top, "beside user_id", stepKeys()))

@@ -91,7 +91,7 @@ type CaptchaVerifier interface {
 type Guard struct {
 	cfg Config
 
-	proxyWarning, plainWarning, crossSiteWarning, thirdPartyWarning, captchaWarning sync.Once
+	proxyWarning, plainWarning, crossSiteWarning, thirdPartyWarning, captchaWarning, unlimitedWarning sync.Once
 
 	records, refusedCaptchas safetext.LogGate
 }

@@ -93,6 +93,16 @@ func (g *Guard) Try(w http.ResponseWriter, r *http.Request, step Step) (adaptaut
 	}
 }
 
+// CancelSending is [adaptauth.Evaluator.CancelSending] for the step that was allowed to send.
+func (g *Guard) CancelSending(r *http.Request, step Step) error {
+	req, err := g.request(r, step.UserID)
+	if err != nil {
+		return err
+	}
+	req.Method, req.Facts = step.Method, step.Facts
+	return g.cfg.Evaluator.CancelSending(context.WithoutCancel(r.Context()), req)
+}
+
 func (g *Guard) verify(ctx context.Context, r *http.Request, response string, ip netip.Addr) (bool, error) {
 	if g.cfg.Captcha == nil {
 		g.captchaWarning.Do(func() {
@@ -143,6 +153,12 @@ func (g *Guard) fault(ctx context.Context, err error) error {
 
 // log tells of what the reply does not show.
 func (g *Guard) log(ctx context.Context, result *adaptauth.Result) {
+	if result.Unlimited {
+		g.unlimitedWarning.Do(func() {
+			g.cfg.Logger.WarnContext(ctx,
+				"httplogin: something was sent that no rule could limit; add a rule on sending and attempts")
+		})
+	}
 	if result.Decision.Degraded {
 		g.logOften(ctx, slog.LevelWarn, "a login was decided without a source", result.Decision.Cause)
 	}

@@ -37,3 +37,13 @@ func testWrongClocks(t *testing.T, url string) {
 	storetest.CheckClockBehind(t, open(t, url, pgstore.Config{}))
 	storetest.CheckClockAhead(t, func() storetest.ClockedStore { return open(t, url+"&pool_max_conns=1", pgstore.Config{}) })
 }
+
+func TestLoginsStopWaitingForAPausedServer(t *testing.T) {
+	server, url := testkit.Postgres(t)
+	storetest.CheckLoginsStopWaiting(t, server, open(t, url, pgstore.Config{Timeout: 500 * time.Millisecond}))
+}
+
+func TestReplicasShareTheLimitsOnSending(t *testing.T) {
+	_, url := testkit.Postgres(t)
+	storetest.CheckSendingLimits(t, open(t, url, pgstore.Config{}))
+}

@@ -78,6 +78,7 @@ func conditionKeys() []conditionKey {
 		{"new_country", trueOrFalse(adaptauth.NewCountry), "No earlier login was from this country.", booleanSchema},
 		{"new_network", trueOrFalse(adaptauth.NewNetwork), "No earlier login was from this /24 or /64.", booleanSchema},
 		{"no_history", trueOrFalse(adaptauth.NoHistory), "The user has no login on record.", booleanSchema},
+		{"sending", trueOrFalse(adaptauth.Sending), "The request asks whether something may be sent.", booleanSchema},
 		{"stranger", trueOrFalse(adaptauth.Stranger), "No known device, and no network of the user's.", booleanSchema},
 
 		{

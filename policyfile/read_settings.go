@@ -24,7 +24,7 @@ var (
 	}
 	failuresKeys    = []string{"at_least", "within"}
 	failedUsersKeys = []string{"at_least", "within", "ipv4_prefix", "ipv6_prefix"}
-	attemptsKeys    = []string{"at_least", "within", "per"}
+	attemptsKeys    = []string{"at_least", "within", "per", "ipv4_prefix", "ipv6_prefix"}
 	recentlyKeys    = []string{"within"}
 	timeKeys        = []string{"days", "hours", "zone"}
 )
@@ -90,10 +90,14 @@ func (d *decoder) attempts(m document.Member) adaptauth.Condition {
 			t.Within = d.duration(member)
 		case "per":
 			per, ok := d.Text(member)
-			if ok && per != "pool" && per != "address" {
-				d.Faultf(member.Line, `"per" must be pool or address, not %s`, safetext.Quote(per))
+			if ok && per != "pool" && per != "address" && per != "site" {
+				d.Faultf(member.Line, `"per" must be pool, address or site, not %s`, safetext.Quote(per))
 			}
-			t.PerAddress = per == "address"
+			t.PerAddress, t.PerSite = per == "address", per == "site"
+		case "ipv4_prefix":
+			t.IPv4Prefix = d.count(member)
+		case "ipv6_prefix":
+			t.IPv6Prefix = d.count(member)
 		}
 	}
 	return d.checked(m, before, t)

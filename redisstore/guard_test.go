@@ -71,3 +71,12 @@ func TestARestartThatLosesEverything(t *testing.T) {
 	require.NoError(t, site.Unlock(t.Context(), "ann"))
 	storetest.Expect(t, adaptauth.StepNeedsSecondFactor, site.Password(owner, storetest.Right))
 }
+
+func TestLoginsStopWaitingForAPausedServer(t *testing.T) {
+	server := testkit.RedisWithoutDisk(t)
+	storetest.CheckLoginsStopWaiting(t, server, open(t, "redis://"+server.Addr, redisstore.Config{Timeout: 500 * time.Millisecond}))
+}
+
+func TestReplicasShareTheLimitsOnSending(t *testing.T) {
+	storetest.CheckSendingLimits(t, open(t, "redis://"+testkit.RedisWithoutDisk(t).Addr, redisstore.Config{}))
+}

@@ -39,6 +39,7 @@ type Login struct {
 
 	File string // that has the Line; empty unless the log has several
 
+	sends bool   // the row only sent something
 	extra *extra // which has the facts; may be nil
 }
 
@@ -111,7 +112,7 @@ func (l *Log) login(r *row) Login {
 		Line: int(r.line - file.linesBefore), File: file.name,
 		Time: time.UnixMicro(r.micros).UTC(), UserID: l.users[r.user], IP: netip.AddrFrom16(r.ip).Unmap(),
 		Succeeded: r.outcome == provider.Succeeded, Interim: r.isInterim(), Unfinished: obstacles[d.obstacle],
-		UserAgent: d.agent, Device: d.device, Application: d.application, SecondFactor: d.secondFactor,
+		UserAgent: d.agent, Device: d.device, Application: d.application, SecondFactor: d.secondFactor, sends: r.role == sending,
 	}
 	if d.extra != 0 {
 		e := &l.extras[d.extra]

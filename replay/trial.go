@@ -41,7 +41,7 @@ func newTrial(cfg *Config, source *adaptauth.Policy) (*trial, error) {
 	}
 	t.policy = policy.Inside(t.evaluator).Policy()
 	t.readsLedger = t.policy.Needs&policy.NeedLedger != 0
-	t.countsAttempts = t.policy.Needs&(policy.NeedSite|policy.NeedTries|policy.NeedTriesFrom) != 0
+	t.countsAttempts = t.policy.Needs&(policy.NeedSite|policy.NeedAttempts) != 0
 	t.ledger.keepOnly(t.policy.Needs)
 	return t, nil
 }
@@ -60,7 +60,7 @@ func (l *Login) request() adaptauth.Request {
 	return adaptauth.Request{
 		UserID: l.UserID, IP: l.IP, Time: l.Time,
 		UserAgent: l.UserAgent, Device: l.Device, Application: l.Application,
-		Method: l.Method, Guess: l.Guess, CaptchaPassed: l.CaptchaPassed,
+		Method: l.Method, Guess: l.Guess, CaptchaPassed: l.CaptchaPassed, Sending: l.sends,
 		// A failure with a second factor is a wrong code. A success that names no method is a
 		// whole login, which the policy sees at its password.
 		SecondFactor: l.SecondFactor && (!l.Succeeded || l.Method != ""),

@@ -34,6 +34,7 @@ var checkCommand = command{
 		flags.StringVar((*string)(&c.req.Method), "method", "",
 			"the `METHOD`: password (the default), code, passkey, provider, link or one of your own")
 		flags.StringVar(&c.req.Guess, "guess", "", "`TEXT` that is equal for equal wrong passwords; never the password")
+		flags.BoolVar(&c.req.Sending, "sending", false, "the request asks whether something may be sent, by --method")
 		flags.BoolVar(&c.req.CaptchaPassed, "captcha-passed", false, "the attempt came with a solved CAPTCHA")
 		flags.StringArrayVar(&c.facts, "fact", nil, "a fact that the policy declares, as `NAME=VALUE`; may be repeated")
 		flags.BoolVar(&c.underAttack, "under-attack", false, "suppose that the site is under attack")

@@ -17,9 +17,11 @@ rules:
     when: {not: {ip: [10.0.0.0/8]}}
     then: hard_stop
 
-  # Each method has its own failures, so wrong passwords lock no passkey.
+  # Each method has its own failures. Those that cannot be guessed are never locked, so a stranger cannot shut every way in.
   - name: guessing
-    when: {failures: {at_least: 5, within: 15m}}
+    when:
+      not: {method: [passkey, provider, link]}
+      failures: {at_least: 5, within: 15m}
     then: hard_stop
 
   # Passwords are left out: one is not enough here, and a colleague could keep a new laptop out for a month.
@@ -36,14 +38,20 @@ rules:
     then: hard_stop
 
   - name: sending
-    when: {method: [sms, push, email, reset], attempts: {at_least: 5, within: 1h}}
+    when:
+      any:
+        - sending: true
+        - method: [sms, push, email, reset] # for a caller who asks by Begin, and does not say that it sends
+      attempts: {at_least: 5, within: 1h}
     then: hard_stop
 
   # Only strangers are stopped, so an office still gets its codes.
   - name: bulk sending
     when:
-      method: [sms, push, email, reset, signup]
-      attempts: {at_least: 20, within: 1h, per: address}
+      any:
+        - sending: true
+        - method: [sms, push, email, reset, signup]
+      attempts: {at_least: 20, within: 1h, per: address, ipv6_prefix: 48}
       stranger: true
     then: hard_stop
 
@@ -62,5 +70,5 @@ assertions:
     never: [no_second_factor, second_factor]
 
   - name: guessers are stopped
-    when: {failures: {at_least: 5, within: 15m}}
+    when: {method: [password, code], failures: {at_least: 5, within: 15m}}
     never: [no_second_factor, second_factor]

@@ -14,9 +14,11 @@ workflow: username_password
 rotate_tokens: true
 
 rules:
-  # Each method has its own failures, so wrong passwords lock no passkey.
+  # Each method has its own failures. Those that cannot be guessed are never locked, so a stranger cannot shut every way in.
   - name: guessing
-    when: {failures: {at_least: 10, within: 15m}}
+    when:
+      not: {method: [passkey, provider, link]}
+      failures: {at_least: 10, within: 15m}
     then: hard_stop
 
   # A short code falls to patience, and so may a method of your own.
@@ -35,16 +37,41 @@ rules:
     then: hard_stop
 
   - name: sending
-    when: {method: [sms, push, email, reset], attempts: {at_least: 5, within: 1h}}
+    when:
+      any:
+        - sending: true
+        - method: [sms, push, email, reset] # for a caller who asks by Begin, and does not say that it sends
+      attempts: {at_least: 5, within: 1h}
     then: hard_stop
 
-  # Only strangers are stopped, so an office still gets its codes.
+  # These stop SMS pumping. They ask for a CAPTCHA, so that a school behind one address still gets its codes.
+  # The first count holds for known devices too, since a sender can have accounts of his own.
   - name: bulk sending
     when:
-      method: [sms, push, email, reset, signup]
-      attempts: {at_least: 60, within: 1h, per: address}
+      any:
+        - sending: true
+        - method: [sms, push, email, reset, signup]
+      attempts: {at_least: 60, within: 1h, per: address, ipv6_prefix: 48}
+    then: captcha
+
+  # Set the site's count to a few times your busiest hour. The other count keeps a
+  # stranger from holding "sending" shut against the owner's new phone.
+  - name: strangers sending
+    when:
+      sending: true
+      any:
+        - attempts: {at_least: 500, within: 1h, per: site}
+        - attempts: {at_least: 10, within: 24h}
       stranger: true
-    then: hard_stop
+    then: captcha
+
+  # A stranger who solves no CAPTCHA cannot reach "code guessing", or hold "guessing" shut.
+  - name: code bot
+    when:
+      not: {method: [password, passkey, provider, link]}
+      failures: {at_least: 10, within: 7d}
+      stranger: true
+    then: captcha
 
   # A botnet tries once from each address, so no count above sees it.
   - name: botnet

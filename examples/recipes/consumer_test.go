@@ -119,12 +119,22 @@ func TestConsumer(t *testing.T) {
 			From:    fake.Oslo, Method: "sms", Want: stopped, WantRule: "sending",
 		},
 		{
-			Name:    "nor one to a 61st user from one address",
-			Earlier: []fake.Login{texts}, From: fake.London, Method: "sms", Want: stopped, WantRule: "bulk sending",
+			Name:    "one to a 61st user from one address needs a CAPTCHA",
+			Earlier: []fake.Login{texts}, From: fake.London, Method: "sms", WantCaptcha: true, WantRule: "bulk sending",
 		},
 		{
-			Name:    "unless she works there",
-			Earlier: []fake.Login{laptop(day), texts}, From: fake.London, Method: "sms", Want: usual,
+			Name:    "and is then sent",
+			Earlier: []fake.Login{texts}, From: fake.London, Method: "sms", CaptchaPassed: true, Want: usual,
+		},
+		{
+			Name:    "when the whole site has sent 500, a stranger's needs one too",
+			Earlier: []fake.Login{{From: fake.Tokyo, Method: "mail", Sent: 1, OtherUsers: 500, Scattered: true}},
+			From:    fake.Oslo, Method: "mail", Sending: true, WantCaptcha: true, WantRule: "strangers sending",
+		},
+		{
+			Name:    "a bot that guesses at mailed codes meets a CAPTCHA",
+			Earlier: []fake.Login{{From: fake.Tokyo, Method: code, Failed: 10, Ago: day}},
+			From:    fake.Oslo, Method: code, WantCaptcha: true, WantRule: "code bot",
 		},
 		{Name: "in an attack, a stranger meets a CAPTCHA", UnderAttack: true, From: fake.Oslo, WantCaptcha: true, WantRule: "botnet"},
 		{

@@ -24,9 +24,11 @@ rules:
     when: {threat_at_least: high}
     then: hard_stop
 
-  # Each method has its own failures, so wrong passwords lock no passkey.
+  # Each method has its own failures. Those that cannot be guessed are never locked, so a stranger cannot shut every way in.
   - name: guessing
-    when: {failures: {at_least: 10, within: 15m}}
+    when:
+      not: {method: [passkey, provider, link]}
+      failures: {at_least: 10, within: 15m}
     then: hard_stop
 
   # Passwords are left out: one is not enough here, and a stranger could keep a new phone out for a month.
@@ -45,14 +47,20 @@ rules:
 
   # This also ends a rain of pushes that is meant to wear somebody down.
   - name: sending
-    when: {method: [sms, push, email, reset], attempts: {at_least: 5, within: 1h}}
+    when:
+      any:
+        - sending: true
+        - method: [sms, push, email, reset] # for a caller who asks by Begin, and does not say that it sends
+      attempts: {at_least: 5, within: 1h}
     then: hard_stop
 
   # Only strangers are stopped, so an office still gets its codes.
   - name: bulk sending
     when:
-      method: [sms, push, email, reset, signup]
-      attempts: {at_least: 60, within: 1h, per: address}
+      any:
+        - sending: true
+        - method: [sms, push, email, reset, signup]
+      attempts: {at_least: 60, within: 1h, per: address, ipv6_prefix: 48}
       stranger: true
     then: hard_stop
 

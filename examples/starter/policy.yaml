@@ -27,7 +27,9 @@ rules:
   # A user's known devices, their usual networks and strangers are counted apart, and so is
   # each method. So a stranger cannot lock the owner out, and wrong passwords lock no passkey.
   - name: guessing
-    when: {failures: {at_least: 10, within: 15m}}
+    when:
+      not: {method: [passkey, provider, link]}
+      failures: {at_least: 10, within: 15m}
     then: hard_stop
 
   - name: code guessing
@@ -45,14 +47,20 @@ rules:
 
   # Texts, pushes and mails cost money and patience.
   - name: sending
-    when: {method: [sms, push, email, reset], attempts: {at_least: 5, within: 1h}}
+    when:
+      any:
+        - sending: true
+        - method: [sms, push, email, reset] # for a caller who asks by Begin, and does not say that it sends
+      attempts: {at_least: 5, within: 1h}
     then: hard_stop
 
   # Only strangers are stopped, so an office still gets its codes.
   - name: bulk sending
     when:
-      method: [sms, push, email, reset, signup]
-      attempts: {at_least: 60, within: 1h, per: address}
+      any:
+        - sending: true
+        - method: [sms, push, email, reset, signup]
+      attempts: {at_least: 60, within: 1h, per: address, ipv6_prefix: 48}
       stranger: true
     then: hard_stop
 

@@ -54,7 +54,7 @@ func (l *Ledger) ApplyAtOnce(now time.Time, ops []ledger.Op) {
 		if present.IsZero() {
 			present = notAhead(now)
 		}
-		l.sets.Update(key, present, func(set packedSet) packedSet { return set.do(key, now, ops[i:]) })
+		l.sets.Update(key, present, func(set packedSet) packedSet { return set.do(key, now, present, ops[i:]) })
 	}
 	if !present.IsZero() {
 		l.sets.Sweep(present)

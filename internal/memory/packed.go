@@ -1,11 +1,15 @@
 package memory
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/adaptauth/adaptauth/internal/history"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
@@ -73,7 +77,7 @@ func (set packedSet) appendTo(members []ledger.Member, prefix string, now time.T
 }
 
 // do does those of the operations that are on a key.
-func (set packedSet) do(key ledger.Key, now time.Time, ops []ledger.Op) packedSet {
+func (set packedSet) do(key ledger.Key, now, present time.Time, ops []ledger.Op) packedSet {
 	members, keep, added := set.appendTo(make([]ledger.Member, 0, 32), "", now), set.keep, false
 	for i := range ops {
 		if op := &ops[i]; op.Key == key {
@@ -81,10 +85,29 @@ func (set packedSet) do(key ledger.Key, now time.Time, ops []ledger.Op) packedSe
 			keep, added = keep || op.Keep, added || op.Kind == ledger.Add
 		}
 	}
+	if now.Sub(present) > history.ClockSkew {
+		members = set.withSpared(members, key, now, present, ops)
+	}
 	if !added && len(members) == int(set.count) {
 		return set // there was nothing to remove
 	}
 	return pack(members, keep)
+}
+
+// withSpared puts back the members that have expired only by a clock that is ahead, for when that is right again.
+// What such a clock wrote itself is not spared, or it could pile up without limit.
+func (set packedSet) withSpared(members []ledger.Member, key ledger.Key, now, present time.Time, ops []ledger.Op) []ledger.Member {
+	spared := slices.DeleteFunc(set.appendTo(nil, "", present), func(m ledger.Member) bool {
+		return m.Expires.After(now) || m.Time.Sub(present) > history.ClockSkew || layout.Find(members, m.Name) != nil
+	})
+	for i := range ops {
+		if op := &ops[i]; op.Key == key && op.Kind == ledger.Remove && op.Limit == 0 {
+			spared = op.Do(spared, present)
+		}
+	}
+	members = append(members, spared...)
+	slices.SortFunc(members, func(x, y ledger.Member) int { return cmp.Or(y.Time.Compare(x.Time), strings.Compare(y.Name, x.Name)) })
+	return members
 }
 
 func (set packedSet) expire(now time.Time) packedSet {

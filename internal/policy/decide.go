@@ -28,6 +28,7 @@ type Premise struct {
 type Supposition struct {
 	Later time.Duration // so much time has passed, and nothing more has been counted
 	More  [Subjects]int // each count is higher by so much
+	Like  *Count        // if not nil, More is only for the counts of the same network
 	Crowd *Crowd
 }
 

@@ -21,11 +21,11 @@ type Leaf interface {
 // Kinds returns an empty leaf of each kind.
 func Kinds() []Leaf {
 	return []Leaf{
-		&IP{}, &PrivateIP{}, &Application{}, &LocalTime{}, &Method{}, &NumberFact{}, &BooleanFact{}, &TextFact{}, &Func{},
+		&IP{}, &PrivateIP{}, &Application{}, &LocalTime{}, &Method{}, &Sending{}, &NumberFact{}, &BooleanFact{}, &TextFact{}, &Func{},
 		&ThreatAtLeast{}, &ThreatCategory{}, &Country{}, &Region{}, &Continent{}, &Unlocated{}, &ASN{},
 		&Travel{}, &NewCountry{}, &NewNetwork{}, &NoHistory{}, &LoginRiskAtLeast{},
 		&User{}, &Group{}, &Attribute{}, &RiskAtLeast{}, &RiskUnknown{},
-		&Count{Of: Failures}, &Count{Of: FailedUsers}, &Count{Of: Tries}, &Count{Of: TriesFrom},
+		&Count{Of: Failures}, &Count{Of: FailedUsers}, &Count{Of: Tries}, &Count{Of: TriesFrom}, &Count{Of: TriesOnSite},
 		&KnownDevice{}, &TrustedDevice{}, &Stranger{}, &UnderAttack{}, &Exposed{},
 	}
 }
@@ -39,6 +39,7 @@ type (
 	PrivateIP   struct{}
 	Application struct{ Names Set }
 	Method      struct{ Methods Set }
+	Sending     struct{}
 	LocalTime   struct {
 		Days  []time.Weekday // empty means every day
 		Hours timespan.Hours
@@ -111,7 +112,7 @@ type (
 		Of                     Subject
 		AtLeast                int
 		Within                 time.Duration
-		IPv4Prefix, IPv6Prefix int // of the network, for FailedUsers
+		IPv4Prefix, IPv6Prefix int // of the network, for FailedUsers, and for TriesFrom if that is widened
 	}
 	KnownDevice   struct{}
 	TrustedDevice struct{ Within time.Duration }
@@ -129,6 +130,7 @@ const (
 	FailedUsers                // from the request's network
 	Tries                      // attempts that were allowed, in the request's pool
 	TriesFrom                  // the same, from the request's address
+	TriesOnSite                // the same, from anywhere
 
 	Subjects // how many there are
 )

@@ -10,6 +10,7 @@ const (
 	NameApplication      Name = "application"
 	NameLocalTime        Name = "time"
 	NameMethod           Name = "method"
+	NameSending          Name = "sending"
 	NameFact             Name = "fact"
 	NameFunc             Name = "func"
 	NameThreatAtLeast    Name = "threat_at_least"
@@ -44,6 +45,7 @@ func (*PrivateIP) Name() Name        { return NamePrivateIP }
 func (*Application) Name() Name      { return NameApplication }
 func (*LocalTime) Name() Name        { return NameLocalTime }
 func (*Method) Name() Name           { return NameMethod }
+func (*Sending) Name() Name          { return NameSending }
 func (*NumberFact) Name() Name       { return NameFact }
 func (*BooleanFact) Name() Name      { return NameFact }
 func (*TextFact) Name() Name         { return NameFact }
@@ -72,5 +74,5 @@ func (*Exposed) Name() Name          { return NameExposed }
 func (*UnderAttack) Name() Name      { return NameUnderAttack }
 
 func (c *Count) Name() Name {
-	return [...]Name{Failures: NameFailures, FailedUsers: NameFailedUsers, Tries: NameAttempts, TriesFrom: NameAttempts}[c.Of]
+	return [...]Name{Failures: NameFailures, FailedUsers: NameFailedUsers, Tries: NameAttempts, TriesFrom: NameAttempts, TriesOnSite: NameAttempts}[c.Of]
 }

@@ -23,13 +23,15 @@ const (
 	NeedHabits
 	NeedTries
 	NeedTriesFrom
+	NeedTriesOnSite
 	NeedSite
 	NeedExposure
 	needFunc
 
-	NeedCounts = NeedFailures | NeedFailedUsers | NeedTries | NeedTriesFrom | NeedSite
-	NeedLedger = NeedCounts | NeedDevices | NeedHabits | NeedExposure
-	NeedGeo    = NeedCountry | NeedRegion | NeedCoordinates | NeedASN
+	NeedAttempts = NeedTries | NeedTriesFrom | NeedTriesOnSite
+	NeedCounts   = NeedFailures | NeedFailedUsers | NeedAttempts | NeedSite
+	NeedLedger   = NeedCounts | NeedDevices | NeedHabits | NeedExposure
+	NeedGeo      = NeedCountry | NeedRegion | NeedCoordinates | NeedASN
 
 	// needOthers is all but the request, the history, the devices and the counts.
 	needOthers = NeedProfile | NeedThreats | NeedGeo | NeedHabits | needFunc
@@ -47,6 +49,7 @@ func (*PrivateIP) Needs() Need        { return NeedIP }
 func (*Application) Needs() Need      { return 0 }
 func (*LocalTime) Needs() Need        { return 0 }
 func (*Method) Needs() Need           { return 0 }
+func (*Sending) Needs() Need          { return 0 }
 func (*NumberFact) Needs() Need       { return 0 }
 func (*BooleanFact) Needs() Need      { return 0 }
 func (*TextFact) Needs() Need         { return 0 }
@@ -95,6 +98,6 @@ func (g *Group) Needs() Need {
 func (c *Count) Needs() Need {
 	return NeedIP | [...]Need{
 		Failures: NeedFailures | NeedDevices, FailedUsers: NeedFailedUsers | NeedDevices,
-		Tries: NeedTries | NeedDevices, TriesFrom: NeedTriesFrom,
+		Tries: NeedTries | NeedDevices, TriesFrom: NeedTriesFrom, TriesOnSite: NeedTriesOnSite,
 	}[c.Of]
 }

@@ -116,10 +116,10 @@ func (p *Policy) Groups() iter.Seq2[*Rule, string] {
 
 // NeedsFor returns what the rules need for one method. It leaves out the attempts unless
 // a rule counts those of the method, since a limit on texts must not make every password a write.
-func (p *Policy) NeedsFor(method string) Need {
-	n := p.Needs &^ (NeedTries | NeedTriesFrom)
+func (p *Policy) NeedsFor(method string, sending Truth) Need {
+	n := p.Needs &^ NeedAttempts
 	for _, r := range p.Rules {
-		if r.Needs&(NeedTries|NeedTriesFrom) != 0 && r.CanFireFor(method) {
+		if r.Needs&NeedAttempts != 0 && r.CanFireFor(method, sending) {
 			n |= r.Needs
 		}
 	}
@@ -137,11 +137,14 @@ func (r *Rule) RunsAt(t time.Time) bool {
 	return (r.From.IsZero() || !t.Before(r.From)) && !r.HasLapsed(t)
 }
 
-// CanFireFor reports whether the rule is about a method at all. An empty method is a password.
-func (r *Rule) CanFireFor(method string) bool {
+// CanFireFor reports whether the rule is about a method at all, when it sends or does not. An empty method is a password.
+func (r *Rule) CanFireFor(method string, sending Truth) bool {
 	return r.When.Eval(func(leaf Leaf) Truth {
-		if listed, ok := leaf.(*Method); ok {
-			return Of(listed.Has(method))
+		switch l := leaf.(type) {
+		case *Method:
+			return Of(l.Has(method))
+		case *Sending:
+			return sending
 		}
 		return Unknown
 	}) != No

@@ -19,13 +19,13 @@ var ErrUndecided = errors.New("not decided: the policy is too intricate for the 
 type Login struct {
 	Words string // such as: a login by a member of "admins", on a known device
 
-	User, Method, Application string
-	Nameless, CaptchaPassed   bool
-	IP                        netip.Addr
-	Time                      time.Time // zero if it does not matter
-	Numbers                   map[string]float64
-	Booleans                  map[string]bool
-	Texts                     map[string]string
+	User, Method, Application        string
+	Nameless, CaptchaPassed, Sending bool
+	IP                               netip.Addr
+	Time                             time.Time // zero if it does not matter
+	Numbers                          map[string]float64
+	Booleans                         map[string]bool
+	Texts                            map[string]string
 
 	Places      map[netip.Addr]Place // of internal IPs, and under no address the client's own
 	ThreatLevel int

@@ -68,6 +68,8 @@ func (v view) translate(leaf policy.Leaf) answer {
 		return known(v.atLocalTime(l))
 	case *policy.Method:
 		return known(v.method(l.Methods))
+	case *policy.Sending:
+		return known(v.sending())
 	case *policy.NumberFact:
 		a := v.number("the fact "+l.Fact, l.Bound, math.Inf(-1), func(in *Login, n float64) { in.Numbers[l.Fact] = n })
 		if l.Below {
@@ -206,6 +208,13 @@ func (m *model) truth(what string, set func(*Login, policy.Truth)) answer {
 func (m *model) method(listed policy.Set) bit {
 	return among(m, choose(m, "method", setText("by the method %q", func(l *Login, method string) { l.Method = method }),
 		policy.Password, "code", other), listed)
+}
+
+// sending is never true of a password.
+func (m *model) sending() bit {
+	f := m.flag(flag{rank: rare, yes: "that asks to send something", set: func(l *Login) { l.Sending = true }})
+	m.Require(f.bit.Not(), m.method(policy.Set{policy.Password: true}).Not())
+	return f.bit
 }
 
 func (m *model) captchaPassed() bit {

@@ -91,12 +91,14 @@ func (v view) stranger() answer {
 // counted says whether a count is reached. Each keeper has numbers of its own: the ledger for
 // this request, the ledger for another pool, and the process.
 func (m *model) counted(l *policy.Count, keeper string) bit {
-	noun := [...]string{policy.Failures: "failure", policy.FailedUsers: "failed user", policy.Tries: "attempt", policy.TriesFrom: "attempt"}[l.Of]
+	noun := [...]string{policy.Failures: "failure", policy.FailedUsers: "failed user", policy.Tries: "attempt", policy.TriesFrom: "attempt", policy.TriesOnSite: "attempt"}[l.Of]
 	from := ""
 	if l.IPv4Prefix != 0 {
 		from = fmt.Sprintf(" from the same /%d or /%d", l.IPv4Prefix, l.IPv6Prefix)
 	} else if l.Of == policy.TriesFrom {
 		from = " from the same address"
+	} else if l.Of == policy.TriesOnSite {
+		from = " on the whole site"
 	}
 	words := fmt.Sprintf("after %s%s in the last %s%s", safetext.Plural(l.AtLeast, noun), from, span(l.Within), keeper)
 	f := m.fact(words, nil)

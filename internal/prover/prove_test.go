@@ -148,6 +148,8 @@ func TestWarningsFromTheProver(t *testing.T) {
 		"unless a source is down or the account is disabled": policyOf(rule(TrustedDevice(2*day), StepDown), rule(TrustedDevice(day), StepUp)),
 		"locks out only the password":                        policyOf(rule(All(MethodIn(MethodPassword), guesses), HardStop)),
 		"a text or a mail is sent all the same":              policyOf(rule(All(MethodIn("sms"), sendings), StepUp)),
+		"limits only the methods that it lists":              policyOf(rule(All(MethodIn("sms"), sendings), HardStop)),
+		"which anybody can fill":                             policyOf(rule(Attempts{AtLeast: 5, Within: day, PerSite: true}, HardStop)),
 	} {
 		if warnings := p.Warnings(); assert.Len(t, warnings, 1, want) {
 			assert.Contains(t, warnings[0].Message, want)

@@ -49,7 +49,7 @@ func Warnings(p *policy.Policy, s Setting) (warnings []Warning) {
 	if c.Exhausted() {
 		warnings = append(warnings, warn(nil, "the policy is too intricate to find every rule that is hidden or out of order"))
 	}
-	warnings = slices.Concat(warnings, stopsEverybody(p, s.Now), passwordOnly(p, s.Now))
+	warnings = slices.Concat(warnings, stopsEverybody(p, s.Now), passwordOnly(p, s.Now), listedSendings(p, s.Now))
 	if !s.LocatesPrivate && !p.InternalIP.IsValid() {
 		warnings = append(warnings, lockedOutLAN(p)...)
 	}
@@ -61,7 +61,7 @@ func Warnings(p *policy.Policy, s Setting) (warnings []Warning) {
 type critic struct {
 	*decision
 	usual   bit
-	maySend bit   // the method is none of those that only check something
+	maySend bit   // it says so, or its method is none of those that only check something
 	covers  []bit // by assertion
 	isDead  []bool
 }
@@ -69,7 +69,7 @@ type critic struct {
 func newCritic(p *policy.Policy, s Setting) *critic {
 	c := &critic{decision: newModel(s).decide(p)}
 	c.covers = c.covered()
-	c.maySend = c.method(policy.Set{policy.Password: true, "code": true, "passkey": true, "provider": true}).Not()
+	c.maySend = c.Or(c.sending(), c.method(policy.Set{policy.Password: true, "code": true, "passkey": true, "provider": true}).Not())
 	isEnabled := c.enabled().yes
 	c.usual = c.And(append(c.calm(), isEnabled)...)
 	for i := range p.Rules {
@@ -88,6 +88,8 @@ func (c *critic) ofRule(i int) (warnings []Warning) {
 	case !r.ReportOnly && action.TurnsAway() && r.Needs&policy.NeedExposure != 0:
 		return []Warning{warn(r, "shows whether a user is exposed before her password is checked, so anybody can learn "+
 			"whose password is stolen; ask for a second factor (step_up), and not for %s", action)}
+	case !r.ReportOnly && action > policy.Captcha && r.When.Has(countsOnSite):
+		return []Warning{warn(r, "refuses at a count for the whole site, which anybody can fill: ask strangers for a captcha")}
 	case r.ReportOnly || action.TurnsAway():
 		return nil
 	case !action.Raises():
@@ -172,11 +174,28 @@ func passwordOnly(p *policy.Policy, now time.Time) (warnings []Warning) {
 		if r.ReportOnly || r.HasLapsed(now) || r.Then.Action <= policy.Captcha || !r.When.Has(countsFailures) {
 			continue
 		}
-		if r.CanFireFor("code") || r.CanFireFor(other) || r.When.Has(namesSecondFactor) {
+		if r.CanFireFor("code", policy.No) || r.CanFireFor(other, policy.No) || r.When.Has(namesSecondFactor) {
 			return nil
 		}
-		if warnings == nil && r.CanFireFor(policy.Password) {
+		if warnings == nil && r.CanFireFor(policy.Password, policy.No) {
 			warnings = append(warnings, warn(r, "locks out only the password, so codes can be guessed without limit: leave the method out"))
+		}
+	}
+	return warnings
+}
+
+// listedSendings finds a policy whose limits on attempts all list their methods, so that any other sending has none.
+func listedSendings(p *policy.Policy, now time.Time) (warnings []Warning) {
+	for _, r := range p.Rules {
+		if r.ReportOnly || r.HasLapsed(now) || !r.Then.Action.TurnsAway() || !r.When.Has(countsAttempts) {
+			continue
+		}
+		if r.CanFireFor(other, policy.Yes) {
+			return nil
+		}
+		if warnings == nil && r.When.Has(namesSecondFactor) {
+			warnings = append(warnings, warn(r, `limits only the methods that it lists, so a text or a mail by any other is `+
+				`unlimited: add a limit with "sending: true"`))
 		}
 	}
 	return warnings
@@ -252,10 +271,10 @@ func firesForOwner(r *policy.Rule, underAttack policy.Truth) policy.Truth {
 			return policy.Of(l.Has(policy.Password))
 		case *policy.KnownDevice:
 			return policy.Yes
-		case *policy.Stranger:
+		case *policy.Stranger, *policy.Sending:
 			return policy.No
 		case *policy.Count:
-			if l.Of != policy.TriesFrom {
+			if l.Of != policy.TriesFrom && l.Of != policy.TriesOnSite {
 				return policy.No
 			}
 		}
@@ -274,6 +293,11 @@ func countsFailures(leaf policy.Leaf, negated bool) bool {
 
 func countsAttempts(leaf policy.Leaf, negated bool) bool {
 	return leaf.Name() == policy.NameAttempts && !negated
+}
+
+func countsOnSite(leaf policy.Leaf, negated bool) bool {
+	count, ok := leaf.(*policy.Count)
+	return ok && count.Of == policy.TriesOnSite && !negated
 }
 
 // namesSecondFactor reports whether a leaf lists a method that may be a site's own name for its codes.

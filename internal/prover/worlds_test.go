@@ -18,7 +18,7 @@ import (
 func smallWorlds(t *testing.T) []*smallWorld {
 	worlds := []*smallWorld{
 		addressWorld(), placeWorld(), privateWorld(false), privateWorld(true), userWorld(), requestWorld(), factWorld(), timeWorld(t),
-		historyWorld(), exceptionWorld(), deviceWorld(), failureWorld(), sprayWorld(), attackWorld(), sendingWorld(), scoreWorld(),
+		historyWorld(), exceptionWorld(), deviceWorld(), failureWorld(), sprayWorld(), attackWorld(), sendingWorld(), bulkWorld(), siteWorld(), scoreWorld(),
 		exposureWorld(),
 	}
 	return append(worlds, mixedWorld(worlds))
@@ -419,6 +419,36 @@ func sendingWorld() *smallWorld {
 		},
 		looseOutages: true,
 	}
+}
+
+func bulkWorld() *smallWorld {
+	sent := func(from fake.Address) axis {
+		return each(func(s *scene, times int) {
+			req := s.earlier(from, time.Minute)
+			req.UserID = "bob"
+			s.past = append(s.past, func(t *testing.T, ev *Evaluator) {
+				for range times {
+					must(ev.Try(t.Context(), req, Step{Send: true}))
+				}
+			})
+		}, 0, 1, 2)
+	}
+	return &smallWorld{
+		name: "sending in bulk",
+		conditions: []Condition{
+			Sending(), Attempts{AtLeast: 1, Within: time.Hour, PerAddress: true, IPv4Prefix: 24},
+			Attempts{AtLeast: 2, Within: time.Hour, PerAddress: true, IPv4Prefix: 24},
+		},
+		axes:         []axis{byMethod("sms"), each(func(s *scene, is bool) { s.req.Sending = is }, false, true), sent("192.0.2.77"), ledgerOutages[:3]},
+		looseOutages: true,
+	}
+}
+
+func siteWorld() *smallWorld {
+	w := bulkWorld()
+	w.name = "sending on the whole site"
+	w.conditions = []Condition{Sending(), Attempts{AtLeast: 1, Within: day, PerSite: true}, Attempts{AtLeast: 2, Within: day, PerSite: true}}
+	return w
 }
 
 func scoreWorld() *smallWorld {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/adaptauth/adaptauth/internal/policy"
 
+	"github.com/adaptauth/adaptauth/internal/history"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 	"github.com/adaptauth/adaptauth/ledger"
 )
@@ -16,7 +17,7 @@ import (
 // FailuresAlone supposes that there are so many more failures, and that nothing else has been counted.
 func FailuresAlone(more int) policy.Supposition {
 	const none = math.MinInt32
-	return policy.Supposition{More: [policy.Subjects]int{policy.Failures: more, policy.FailedUsers: none, policy.Tries: none, policy.TriesFrom: none}}
+	return policy.Supposition{More: [policy.Subjects]int{policy.Failures: more, policy.FailedUsers: none, policy.Tries: none, policy.TriesFrom: none, policy.TriesOnSite: none}}
 }
 
 // HasPools reports whether a count, which may be nil, depends on the attempt's pool. If it does not,
@@ -27,7 +28,10 @@ func (t *Tally) HasPools(c *Counter) bool {
 
 // Count returns what a counter stands at.
 func (t *Tally) Count(c *Counter, p Pool, s policy.Supposition) int {
-	count := s.More[c.Of] + t.countOf(c, t.Pages.Of(t.keyOf(c)), p, s.Later)
+	count := t.countOf(c, t.membersOf(c), p, s.Later)
+	if s.Like == nil || WidthOf(s.Like) == WidthOf(c) {
+		count += s.More[c.Of]
+	}
 	if s.Crowd != nil && s.Crowd.Of == c.Of {
 		for _, left := range s.Crowd.Lapses {
 			if left > s.Later {
@@ -45,7 +49,7 @@ func (t *Tally) countOf(c *Counter, members []ledger.Member, p Pool, later time.
 	if len(members) == 0 {
 		return 0
 	}
-	pool, since := t.stored(p), time.Time{}
+	pool, own, since := t.stored(p), t.failurePool(p), time.Time{}
 	if c.Of == policy.FailedUsers {
 		// A user who has been unlocked is not held to the names that failed before. They may have been her own tries.
 		if unlocked := layout.FindMark(t.failures(), layout.Unlocked); unlocked != nil {
@@ -56,7 +60,9 @@ func (t *Tally) countOf(c *Counter, members []ledger.Member, p Pool, later time.
 	for i := range members {
 		m := &members[i]
 		switch {
-		case !t.counts(c, m, &pool, since) || t.lapseOf(c, m) <= later:
+		case !t.counts(c, m, &pool, &own, since) || t.lapseOf(c, m) <= later:
+		case c.Of == policy.TriesOnSite:
+			count += m.Count
 		case c.Of == policy.FailedUsers && m.Detail == layout.Excused:
 			excused++
 		default:
@@ -66,20 +72,29 @@ func (t *Tally) countOf(c *Counter, members []ledger.Member, p Pool, later time.
 	return count + max(excused-(c.AtLeast-1), 0)
 }
 
-func (t *Tally) counts(c *Counter, m *ledger.Member, pool *layout.Pool, since time.Time) bool {
+func (t *Tally) counts(c *Counter, m *ledger.Member, pool, own *layout.Pool, since time.Time) bool {
 	switch c.Of {
 	case policy.Failures:
-		return pool.Has(m.Name) && layout.StateOf(m.Name) == layout.Failed
+		return (pool.Has(m.Name) || own.Has(m.Name)) && layout.StateOf(m.Name) == layout.Failed
 	case policy.Tries:
 		return pool.Has(m.Name)
-	case policy.TriesFrom:
+	case policy.TriesFrom, policy.TriesOnSite:
 		return strings.HasPrefix(m.Name, string(t.attempt.Method[:]))
 	}
 	return m.Time.After(since)
 }
 
+// isAhead reports whether a member is dated in the future. A wrong clock wrote it, and it
+// does not count, or a lock of minutes could last for a year.
+func (t *Tally) isAhead(m *ledger.Member) bool {
+	return m.Time.UnixMicro()-t.attempt.Time.UnixMicro() > history.ClockSkew.Microseconds()
+}
+
 // lapseOf returns how long a member still counts.
 func (t *Tally) lapseOf(c *Counter, m *ledger.Member) time.Duration {
+	if t.isAhead(m) {
+		return 0
+	}
 	now := t.attempt.Time.UnixMicro() // a ledger's times are whole microseconds, and this is far quicker than Time.Sub
 	return min(time.Duration(m.Time.UnixMicro()-now)*time.Microsecond+c.Within, time.Duration(m.Expires.UnixMicro()-now)*time.Microsecond)
 }
@@ -93,7 +108,7 @@ func (t *Tally) ReachedFor(c *Counter, p Pool, s policy.Supposition) time.Durati
 	if s.Crowd != nil {
 		lapses = slices.Clone(s.Crowd.Lapses)
 	}
-	members := t.Pages.Of(t.keyOf(c))
+	members := t.membersOf(c)
 	for i := range members {
 		lapses = append(lapses, t.lapseOf(c, &members[i]))
 	}
@@ -119,14 +134,14 @@ type Threshold struct {
 
 // Reached supposes that the count has risen to the threshold.
 func (h Threshold) Reached() (s policy.Supposition) {
-	s.More[h.Counter.Of] = h.room
+	s.More[h.Counter.Of], s.Like = h.room, h.Counter
 	return s
 }
 
-// AppendAhead appends the thresholds of a subject that lie ahead, nearest first.
-func (t *Tally) AppendAhead(ahead []Threshold, of policy.Subject, p Pool) []Threshold {
+// AppendAhead appends the thresholds that lie ahead of a claim, nearest first.
+func (t *Tally) AppendAhead(ahead []Threshold, claim *Claim, p Pool) []Threshold {
 	for _, c := range t.limits.Counters {
-		if c.Of != of {
+		if c.Of != claim.Of || c.Of == policy.TriesFrom && t.keyOf(c) != claim.add.Key {
 			continue
 		}
 		if room := c.AtLeast - t.Count(c, p, policy.Supposition{}); room > 0 {

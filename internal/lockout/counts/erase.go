@@ -16,10 +16,12 @@ func Unlock(a *layout.Attempt) (removals []ledger.Op, mark ledger.Op) {
 	return []ledger.Op{layout.Removal(key, ""), layout.Removal(a.Key(layout.Tries), "")}, layout.Kept(mark)
 }
 
-// UnlockAddress returns the operations that clear an address's attempts, and the users who failed from it.
+// UnlockAddress returns the operations that clear the attempts and the failed users of an address, and of the networks around it.
 func UnlockAddress(a *layout.Attempt) []ledger.Op {
-	ops := []ledger.Op{layout.Removal(a.Key(layout.TriesFrom), "")}
+	var ops []ledger.Op
 	for _, key := range everyNetwork(a.IP) {
+		ops = append(ops, layout.Removal(key, ""))
+		key[0] = byte(layout.TriesFrom) // the same digest
 		ops = append(ops, layout.Removal(key, ""))
 	}
 	return ops

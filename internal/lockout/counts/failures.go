@@ -19,7 +19,7 @@ type Failure struct {
 }
 
 func (t *Tally) nameOfFailure(f *Failure) string {
-	pool := t.stored(f.Pool)
+	pool := t.failurePool(f.Pool)
 	if f.Guess != "" {
 		return pool.GuessName(&t.attempt.User, f.Guess)
 	}
@@ -48,8 +48,13 @@ func (t *Tally) AppendFailure(ops []ledger.Op, f *Failure) []ledger.Op {
 // appendToPool keeps the first few failures of a name that has never logged in for a
 // shorter time, as [Limits.fewFailures] explains. One more failure prolongs them all.
 func (t *Tally) appendToPool(ops []ledger.Op, f *Failure) []ledger.Op {
-	a, pool, name := t.attempt, t.stored(f.Pool), t.nameOfFailure(f)
+	a, pool, name := t.attempt, t.failurePool(f.Pool), t.nameOfFailure(f)
 	limit, keptFor := t.limits.kept(policy.Failures)
+	for _, m := range t.failures() {
+		if t.isAhead(&m) && pool.Has(m.Name) { // it would push the others out
+			limit++
+		}
+	}
 	failure := a.Add(a.Key(layout.Failures), name[:len(pool)+1], limit, name, t.failureDetail(f.IsSign), keptFor)
 	if f.HasLoggedIn {
 		return append(ops, layout.Kept(failure))

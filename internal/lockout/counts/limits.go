@@ -1,13 +1,13 @@
 package counts
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
 
-	"github.com/adaptauth/adaptauth/internal/policy"
-
 	"github.com/adaptauth/adaptauth/internal/address"
+	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
 // How much the ledger keeps. [Limits] can raise the first two.
@@ -37,11 +37,15 @@ var narrowest = Width{NarrowestIPv4, NarrowestIPv6}
 func (w Width) Around(ip netip.Addr) netip.Prefix { return address.Network(ip, w.IPv4, w.IPv6) }
 
 // WidthOf returns the length of the network that a counter is about.
-func WidthOf(c *Counter) Width { return Width{c.IPv4Prefix, c.IPv6Prefix} }
+func WidthOf(c *Counter) Width {
+	return Width{cmp.Or(c.IPv4Prefix, NarrowestIPv4), cmp.Or(c.IPv6Prefix, NarrowestIPv6)}
+}
 
 // Limits are what a policy counts. The ledger keeps enough for them.
 type Limits struct {
 	Counters []*Counter
+
+	TriesWidths []Width // of the networks whose attempts are counted
 
 	widths []Width                  // of the networks that are read
 	most   [policy.Subjects]Counter // the highest threshold and the longest time of each subject
@@ -59,6 +63,8 @@ func LimitsOf(p *policy.Policy) (l Limits) {
 			most.AtLeast, most.Within = max(most.AtLeast, c.AtLeast), max(most.Within, c.Within)
 			if c.Of == policy.FailedUsers {
 				l.widths = appendNew(l.widths, WidthOf(c))
+			} else if c.Of == policy.TriesFrom {
+				l.TriesWidths = appendNew(l.TriesWidths, WidthOf(c))
 			}
 		}
 	}

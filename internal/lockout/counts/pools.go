@@ -35,7 +35,18 @@ func (p Pool) String() string {
 }
 
 // stored returns the start of the names of the pool's members, for the attempt's method.
-func (t *Tally) stored(p Pool) layout.Pool {
+func (t *Tally) stored(p Pool) layout.Pool { return t.storedFor(p, t.attempt.Method) }
+
+// failurePool is stored for failures and reservations. Anybody can guess at a first factor, so those
+// guesses are kept apart, and lock no second factor. A first factor is held to the failures of both.
+func (t *Tally) failurePool(p Pool) layout.Pool {
+	if t.attempt.MethodName == "" || t.attempt.IsSecondFactor {
+		return t.stored(p)
+	}
+	return t.stored(p).AsFirstFactor()
+}
+
+func (t *Tally) storedFor(p Pool, method layout.Method) layout.Pool {
 	pool := layout.Strangers()
 	switch p {
 	case Familiar:
@@ -43,7 +54,7 @@ func (t *Tally) stored(p Pool) layout.Pool {
 	case OwnDevice:
 		// A token can change at each login, and that must not start a new count of codes or sendings.
 		// Passwords go by the token, since whoever has planted an older one could otherwise lock the device.
-		if pool = t.attempt.Device.Pool(); t.attempt.MethodName != "" {
+		if pool = t.attempt.Device.Pool(); method != (layout.Method{}) {
 			pool = cmp.Or(t.attempt.Origin, t.attempt.Device).Pool()
 		}
 	case Former:
@@ -53,5 +64,5 @@ func (t *Tally) stored(p Pool) layout.Pool {
 	case Untrusted:
 		pool = layout.Untrusted()
 	}
-	return pool.For(t.attempt.Method)
+	return pool.For(method)
 }

@@ -45,7 +45,7 @@ func (t *Tally) Free(r Reservation) ledger.Op {
 
 // ReservationFromHere stands for any one reservation that was made in a pool from the attempt's address.
 func (t *Tally) ReservationFromHere(p Pool) Reservation {
-	pool := t.stored(p)
+	pool := t.failurePool(p)
 	return Reservation(pool.PrefixFrom(layout.Held, t.attempt))
 }
 
@@ -84,9 +84,9 @@ func (t *Tally) nameOf(r Reservation) string {
 
 // Reservations returns those that other attempts hold in a pool, newest first.
 func (t *Tally) Reservations(p Pool) (held []ledger.Member) {
-	pool := t.stored(p)
+	pool := t.failurePool(p)
 	for _, m := range t.failures() {
-		if pool.Has(m.Name) && layout.StateOf(m.Name) == layout.Held && m.Expires.After(t.attempt.Time) {
+		if pool.Has(m.Name) && layout.StateOf(m.Name) == layout.Held && m.Expires.After(t.attempt.Time) && !t.isAhead(&m) {
 			held = append(held, m)
 		}
 	}
@@ -129,7 +129,7 @@ func (c *Claim) Name() string { return c.add.Member.Name }
 
 // Reserve returns the claim to a reservation.
 func (t *Tally) Reserve(who Standing, hold Hold) Claim {
-	a, pool := t.attempt, t.stored(who.Pool)
+	a, pool := t.attempt, t.failurePool(who.Pool)
 	name := append(append(make([]byte, 0, layout.NameLength), pool[:]...), byte(layout.Held))
 	if hold == HoldByName { // a caller who frees a reservation by its address must not take this one
 		name = binary.BigEndian.AppendUint64(name, rand.Uint64())
@@ -146,36 +146,56 @@ func (t *Tally) Reserve(who Standing, hold Hold) Claim {
 // CountTry returns the claim that counts the attempt among the user's.
 func (t *Tally) CountTry(who Standing) Claim {
 	pool := t.stored(who.Pool)
-	claim := t.tryIn(policy.Tries, layout.Tries, string(pool[:]))
+	claim := t.tryIn(policy.Tries, t.attempt.Key(layout.Tries), string(pool[:]))
 	claim.add.Keep, claim.add.Member.Detail = who.HasLoggedIn, t.attempt.MethodName
+	if t.attempt.IsSending {
+		claim.add.Member.Detail = sentMark + t.attempt.MethodName
+	}
 	return claim
 }
 
-// MethodsTried returns the names of the methods of the user's counted attempts. Those that an earlier release counted have none.
-func MethodsTried(a *layout.Attempt, pages layout.Pages) (names []string) {
-	for _, m := range pages.Of(a.Key(layout.Tries)) {
-		names = appendNew(names, m.Detail)
+// AppendTriesFromHere appends the claims that count the attempt among those of each network around its address.
+func (t *Tally) AppendTriesFromHere(claims []Claim) []Claim {
+	for _, w := range t.limits.TriesWidths {
+		if key := t.TriesKey(w); !slices.ContainsFunc(claims, func(c Claim) bool { return c.add.Key == key }) {
+			claims = append(claims, t.tryIn(policy.TriesFrom, key, string(t.attempt.Method[:])))
+		}
 	}
-	return names
+	return claims
 }
 
-// CountTryFromHere returns the claim that counts the attempt among its address's.
-func (t *Tally) CountTryFromHere() Claim {
-	return t.tryIn(policy.TriesFrom, layout.TriesFrom, string(t.attempt.Method[:]))
-}
-
-func (t *Tally) tryIn(of policy.Subject, kind layout.Kind, prefix string) Claim {
+// tryIn keeps room for members that a wrong clock has dated ahead, which would otherwise push the others out.
+func (t *Tally) tryIn(of policy.Subject, key ledger.Key, prefix string) Claim {
 	most := t.limits.most[of]
-	add := t.attempt.Add(t.attempt.Key(kind), prefix, most.AtLeast+1, layout.Unique(prefix), "", most.Within)
+	add := t.attempt.Add(key, prefix, 2*(most.AtLeast+1), layout.Unique(prefix), "", most.Within)
 	return Claim{Of: of, add: add, guarded: prefix}
 }
 
+// guard returns what calls a claim off. The ledger counts by a prefix and a time alone,
+// so the threshold allows for what it would count and the policy does not, and the reverse.
+func (t *Tally) guard(c *Claim, p Pool) ledger.Guard {
+	g := ledger.Guard{Prefix: c.guarded, After: t.attempt.Time.Add(-c.Limit.Within), AtLeast: c.Limit.AtLeast}
+	both := t.stored(p)
+	members := t.Pages.Of(c.add.Key)
+	for i := range members {
+		switch m := &members[i]; {
+		case strings.HasPrefix(m.Name, c.guarded):
+			if t.isAhead(m) {
+				g.AtLeast++
+			}
+		case c.Of == policy.Failures && both.Has(m.Name) && layout.StateOf(m.Name) == layout.Failed && t.lapseOf(c.Limit, m) > 0:
+			g.AtLeast = max(g.AtLeast-1, 1)
+		}
+	}
+	return g
+}
+
 // AppendClaims appends, for each claim, its add and then a read that shows what came of that.
-func (t *Tally) AppendClaims(ops []ledger.Op, claims []Claim) []ledger.Op {
+func (t *Tally) AppendClaims(ops []ledger.Op, claims []Claim, p Pool) []ledger.Op {
 	for i := range claims {
 		add := claims[i].add
-		if limit := claims[i].Limit; limit != nil {
-			add.Unless = ledger.Guard{Prefix: claims[i].guarded, After: t.attempt.Time.Add(-limit.Within), AtLeast: limit.AtLeast}
+		if claims[i].Limit != nil {
+			add.Unless = t.guard(&claims[i], p)
 		}
 		ops = append(ops, add, layout.Read(add.Key))
 	}

@@ -51,6 +51,16 @@ func (t *Tally) networkKey(w Width) ledger.Key { return t.networks[slices.Index(
 
 func (t *Tally) failures() []ledger.Member { return t.Pages.Of(t.attempt.Key(layout.Failures)) }
 
+// TriesKey returns the key of the attempts from the network of some width around the attempt's address.
+func (t *Tally) TriesKey(w Width) ledger.Key { return layout.TriesKey(w.Around(t.attempt.IP)) }
+
+func (t *Tally) membersOf(c *Counter) []ledger.Member {
+	if c.Of == policy.TriesOnSite {
+		return t.siteMembers()
+	}
+	return t.Pages.Of(t.keyOf(c))
+}
+
 func (t *Tally) keyOf(c *Counter) ledger.Key {
 	switch c.Of {
 	case policy.Failures:
@@ -58,7 +68,7 @@ func (t *Tally) keyOf(c *Counter) ledger.Key {
 	case policy.Tries:
 		return t.attempt.Key(layout.Tries)
 	case policy.TriesFrom:
-		return t.attempt.Key(layout.TriesFrom)
+		return t.TriesKey(WidthOf(c))
 	}
 	return t.networkKey(WidthOf(c))
 }

@@ -21,6 +21,9 @@ type Attempt struct {
 	Device Device // zero if the request has no token
 	Method Method
 
+	// IsSecondFactor and IsSending are as in the request.
+	IsSecondFactor, IsSending bool
+
 	// Origin is the first token of a known device whose token has been replaced. It is set once the devices have been read.
 	Origin Device
 

@@ -48,6 +48,12 @@ func (p Pool) For(method Method) Pool {
 	return p
 }
 
+// AsFirstFactor returns the same pool for the failures of a method, other than the password, that is not a second factor.
+func (p Pool) AsFirstFactor() Pool {
+	p[len(p)-1] ^= 1
+	return p
+}
+
 // OfDevice reports whether a member is in the pool of some known device.
 func OfDevice(name string) bool { return name[0] == 'd' || name[0] == 'k' }
 

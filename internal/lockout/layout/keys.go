@@ -30,6 +30,12 @@ const (
 	TriesFrom Kind = 'p' // the same, from one subscriber
 )
 
+// SiteKeys is how many keys the attempts of the whole site are spread over.
+const SiteKeys = 8
+
+// SiteKey returns one of them.
+func SiteKey(shard int) ledger.Key { return ledger.Key{'q', byte(shard)} }
+
 // Notices is the kind of one key for the whole site, which lists the users who have just had a session ended.
 const Notices Kind = 'n'
 
@@ -81,8 +87,8 @@ func Member(name, detail string, now time.Time, keptFor time.Duration) ledger.Me
 	return ledger.Member{Name: name, Detail: detail, Time: now, Expires: now.Add(keptFor).Truncate(time.Microsecond)}
 }
 
-// TriesKey returns the key of the attempts that were allowed from a subscriber.
-func TriesKey(subscriber netip.Prefix) ledger.Key { return keyOf(TriesFrom, digestOf(subscriber)) }
+// TriesKey returns the key of the attempts that were allowed from a network.
+func TriesKey(network netip.Prefix) ledger.Key { return keyOf(TriesFrom, digestOf(network)) }
 
 // NobodyAt stands for the user of a request that names none. No user's ID has a control character.
 func NobodyAt(subscriber netip.Prefix) User { return UserOf("\x00" + subscriber.Masked().String()) }

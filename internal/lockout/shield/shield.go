@@ -1,8 +1,9 @@
 // Package shield keeps the counts working when the ledger is slow, flooded or down.
 //
-// It has two parts. The [Standby] is the process's own count, which stands in for the
+// It has three parts. The [Standby] is the process's own count, which stands in for the
 // ledger while that fails. A [Passage] limits how many attempts ask the store at a
-// time, since whoever can slow the store can stop the count.
+// time, since whoever can slow the store can stop the count. A [Breaker] keeps logins
+// from waiting for a store that hangs.
 //
 // Its waits are in real time, whatever the requests say, because it guards a real server.
 package shield
@@ -32,7 +33,8 @@ const (
 // A Shield is what one process keeps in front of one ledger. It is safe for concurrent use.
 type Shield struct {
 	*Standby
-	Memos Memos
+	Memos   Memos
+	Breaker *Breaker
 
 	ledger    ledger.Ledger
 	names     gate[queueKey[layout.User]]
@@ -43,7 +45,10 @@ type Shield struct {
 }
 
 // New returns a Shield for a ledger.
-func New(l ledger.Ledger) *Shield { return &Shield{Standby: NewStandby(), ledger: l} }
+func New(l ledger.Ledger) *Shield {
+	breaker := new(Breaker)
+	return &Shield{Standby: NewStandby(), Breaker: breaker, ledger: guarded{l, breaker}}
+}
 
 // Miss counts an attempt from an unknown device that was wrong or refused. Many of them are a flood.
 func (s *Shield) Miss() { s.lane.Miss() }
