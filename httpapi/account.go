@@ -2,7 +2,7 @@ package httpapi
 
 import (
 	"errors"
-	"fmt"
+	"strings"
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/dossier"
@@ -76,9 +76,9 @@ func (h *handler) forget(c *call) reply {
 // change makes changes of one kind in the name of the app, and of whoever the body names.
 // An app ID has no colon, so a body cannot pass for another app.
 func (h *handler) change(c *call, f *form, changes ...adaptauth.Change) reply {
-	by := c.signature.key.appID
-	if person := f.text("by"); person != "" {
-		by = fmt.Sprintf("%s: %s", by, person)
+	by := f.text("by")
+	if k := c.signature.key; k != nil {
+		by = strings.TrimSuffix(k.appID+": "+by, ": ")
 	}
 	if err := f.err(); err != nil {
 		return badRequest(err)

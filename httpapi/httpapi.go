@@ -4,7 +4,8 @@
 //	POST …/api/v1/try/start    {"user_id": "jsmith", "ip_address": "192.0.2.7", "token": "…"}
 //	POST …/api/v1/try/finish   {"ticket": "…", "result": "right"}
 //
-// The routes under …/api/v1/account/ read and change an account, and take a key of their own.
+// The routes under …/api/v1/session/ watch sessions, as package session does. Those
+// under …/api/v1/account/ read and change an account, and take a key of their own.
 //
 // It also answers as the Adaptive Authentication API of SecureAuth IdP 9.1 to 9.3 does, at
 // adaptauth and accesshistory, and adds loginfailure and release to those. Every route is
@@ -31,6 +32,7 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/safetext"
+	"github.com/adaptauth/adaptauth/session"
 )
 
 const maxBody = 64 << 10
@@ -51,6 +53,11 @@ type Config struct {
 	// routes. It is for hosts that authenticate callers by themselves: whoever can post
 	// history can disarm the travel check. With no key to seal them, tickets can be read and forged.
 	NoAuth bool
+
+	// Sessions configures the session routes, which read its Rotate, Grace, ReportOnly and Keys.
+	// With no Keys, proofs are signed by a key that is derived from the caller's credential.
+	// Under NoAuth that key is random, so set Keys if sessions must outlive this process.
+	Sessions session.Config
 
 	// Now is the clock that signatures are dated by; nil means [time.Now].
 	Now func() time.Time
@@ -73,7 +80,11 @@ type handler struct {
 	refusals  map[int]*safetext.LogGate // by status code
 	ignored   safetext.LogGate
 
-	warnedOfDomain atomic.Bool
+	watches       map[*key]*session.Watch // by the caller's key, which is nil under NoAuth; empty if there is no ledger
+	signsAtRandom bool
+	degraded      safetext.LogGate
+
+	warnedOfDomain, warnedOfRandomKey atomic.Bool
 }
 
 // New returns a handler for the endpoints. It goes by the end of the path,
@@ -97,6 +108,7 @@ func New(cfg Config) (http.Handler, error) {
 	if h.now == nil {
 		h.now = time.Now
 	}
+	var keys []*key
 	isAdminKey := map[string]bool{}
 	for i, credential := range slices.Concat(cfg.Credentials, cfg.AdminCredentials) {
 		k, err := credential.key()
@@ -109,6 +121,10 @@ func New(cfg Config) (http.Handler, error) {
 		}
 		isAdminKey[string(k.secret)] = k.isAdmin
 		h.keys[k.appID] = append(h.keys[k.appID], k)
+		keys = append(keys, k)
+	}
+	if err := h.watchSessions(cfg.Sessions, keys[:len(cfg.Credentials)]); err != nil {
+		return nil, err
 	}
 	return h, nil
 }
@@ -147,6 +163,9 @@ func (h *handler) answer(w http.ResponseWriter, c *call) reply {
 	if e.isAdmin && !h.hasAdmin {
 		return invalid(http.StatusNotFound, "The account routes are off, because the server has no admin key.")
 	}
+	if e.isSession && len(h.watches) == 0 {
+		return invalid(http.StatusNotFound, messageNoSessions)
+	}
 	if c.Method != http.MethodPost {
 		w.Header().Set("Allow", http.MethodPost)
 		return invalid(http.StatusMethodNotAllowed, "The method must be POST.")
@@ -177,13 +196,18 @@ func (h *handler) answer(w http.ResponseWriter, c *call) reply {
 
 // An endpoint answers one route.
 type endpoint struct {
-	answer  func(*handler, *call) reply
-	isAdmin bool // it takes an admin key, and no other
+	answer    func(*handler, *call) reply
+	isAdmin   bool // it takes an admin key, and no other
+	isSession bool
 }
 
 var endpoints = map[string]endpoint{
 	"try/start":  {answer: (*handler).start},
 	"try/finish": {answer: (*handler).finish},
+
+	"session/check": {answer: (*handler).checkSession, isSession: true},
+	"session/end":   {answer: (*handler).endSession, isSession: true},
+	"session/adopt": {answer: (*handler).adoptSession, isSession: true},
 
 	"account/activity": {answer: (*handler).activity, isAdmin: true},
 	"account/why":      {answer: (*handler).why, isAdmin: true},

@@ -36,7 +36,10 @@ func newHandler(t testing.TB, cfg adaptauth.Config, api httpapi.Config) http.Han
 	api.NoAuth = api.Credentials == nil
 	h, err := httpapi.New(api)
 	require.NoError(t, err)
-	return h
+	if _, isFuzz := t.(*testing.F); isFuzz { // a fuzz target may not report to its F
+		return h
+	}
+	return described{t, h}
 }
 
 func post(path, body string) *http.Request {
@@ -188,7 +191,7 @@ func FuzzBody(f *testing.F) {
 	names, err := adaptauth.New(adaptauth.Config{Policy: plainPolicy})
 	require.NoError(f, err)
 	f.Fuzz(func(t *testing.T, body []byte) {
-		w := send(h, post(decidePath, string(body)))
+		w := send(described{t, h}, post(decidePath, string(body)))
 		require.True(t, json.Valid(w.Body.Bytes()))
 		require.Contains(t, []int{http.StatusOK, http.StatusBadRequest, http.StatusRequestEntityTooLarge}, w.Code)
 		if w.Code == http.StatusOK { // another parser must see the same user

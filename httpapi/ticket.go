@@ -8,6 +8,7 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"errors"
+	"strings"
 
 	"github.com/adaptauth/adaptauth"
 )
@@ -34,21 +35,22 @@ func (k *key) cipher(salt []byte) cipher.AEAD {
 	return aead
 }
 
-func (c *call) seal(ticket adaptauth.Ticket) string {
+// seal puts the user's ID after the ticket, since a session's proof is made for that.
+func (c *call) seal(ticket adaptauth.Ticket, userID string) string {
 	k := c.signature.key
 	if k == nil {
 		k = noKey
 	}
 	salt := make([]byte, saltBytes)
 	rand.Read(salt)
-	return base64.RawURLEncoding.EncodeToString(k.cipher(salt).Seal(salt, nil, []byte(ticket), nil))
+	return base64.RawURLEncoding.EncodeToString(k.cipher(salt).Seal(salt, nil, []byte(string(ticket)+" "+userID), nil))
 }
 
 // unseal tries each of the app's keys, since the client may have changed keys during the step.
-func (h *handler) unseal(c *call, text string) (adaptauth.Ticket, error) {
+func (h *handler) unseal(c *call, text string) (ticket adaptauth.Ticket, userID string, err error) {
 	sealed, err := base64.RawURLEncoding.Strict().DecodeString(text)
 	if err != nil || len(sealed) < saltBytes {
-		return "", errTicket
+		return "", "", errTicket
 	}
 	keys := []*key{noKey}
 	if signer := c.signature.key; signer != nil {
@@ -58,9 +60,10 @@ func (h *handler) unseal(c *call, text string) (adaptauth.Ticket, error) {
 		if k.isAdmin {
 			continue
 		}
-		if ticket, err := k.cipher(sealed[:saltBytes]).Open(nil, nil, sealed[saltBytes:], nil); err == nil {
-			return adaptauth.Ticket(ticket), nil
+		if plain, err := k.cipher(sealed[:saltBytes]).Open(nil, nil, sealed[saltBytes:], nil); err == nil {
+			inner, userID, _ := strings.Cut(string(plain), " ")
+			return adaptauth.Ticket(inner), userID, nil
 		}
 	}
-	return "", errTicket
+	return "", "", errTicket
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"net/http"
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/dossier"
@@ -32,6 +33,7 @@ type stepReply struct {
 	RedirectURL string                `json:"redirect_url,omitempty"`
 	Token       string                `json:"token,omitempty"`
 	Login       *dossier.Entry        `json:"login,omitempty"`
+	Proof       string                `json:"proof,omitempty"`
 	Locked      bool                  `json:"locked,omitempty"`
 }
 
@@ -56,7 +58,7 @@ func (h *handler) start(c *call) reply {
 	d := result.Decision
 	started := stepReply{Outcome: result.Outcome, RetryAfter: math.Ceil(d.RetryAfter.Seconds()), RedirectURL: d.RedirectURL}
 	if ticket != "" {
-		started.Ticket = c.seal(ticket)
+		started.Ticket = c.seal(ticket, req.UserID)
 	}
 	if len(started.Ticket) > longestTicket { // a wrong answer could not be reported
 		_, _ = h.evaluator.Finish(context.WithoutCancel(c.Context()), ticket, adaptauth.Answer{Err: errNotChecked})
@@ -70,7 +72,7 @@ func (h *handler) start(c *call) reply {
 func (h *handler) finish(c *call) reply {
 	f := newForm(c.body)
 	sealed, checked := f.required("ticket"), checkResult(f.required("result"))
-	answer := adaptauth.Answer{Remember: f.flag("remember"), SharedComputer: f.flag("shared_computer")}
+	answer := adaptauth.Answer{Remember: f.flag("remember"), SharedComputer: f.flag("shared_computer"), Session: f.flag("session")}
 	if err := f.err(); err != nil {
 		return badRequest(err)
 	}
@@ -82,7 +84,10 @@ func (h *handler) finish(c *call) reply {
 	default:
 		return badRequest(safetext.Unknown("result", checked, []checkResult{resultRight, resultWrong, resultError}))
 	}
-	ticket, err := h.unseal(c, sealed)
+	if answer.Session && len(h.watches) == 0 {
+		return invalid(http.StatusBadRequest, messageNoSessions)
+	}
+	ticket, userID, err := h.unseal(c, sealed)
 	if err != nil {
 		return badRequest(err)
 	}
@@ -99,6 +104,11 @@ func (h *handler) finish(c *call) reply {
 	finished := stepReply{Outcome: result.Outcome, Token: result.Token, Locked: result.Locked}
 	if result.Login.ID != "" {
 		finished.Login = new(dossier.OfLogin(result.Login))
+	}
+	if result.Login.ID != "" && answer.Session {
+		if finished.Proof, err = h.firstProof(c, userID, result.Login.ID); err != nil {
+			return h.failed(c, err)
+		}
 	}
 	return success(finished)
 }

@@ -32,12 +32,14 @@ func consumerSources(t *testing.T) []string {
 
 func TestTheNodeClient(t *testing.T) {
 	t.Setenv(envAdminKey, strings.Repeat("ef", 32))
-	s := startService(t, consumerSources(t)...)
+	flags := append(consumerSources(t), "--session-rotate", "50ms", "--session-grace", "50ms", "--history", "redis://"+testkit.RedisWithoutDisk(t).Addr)
+	s, replica := startService(t, flags...), startService(t, flags...)
 	node := exec.CommandContext(t.Context(), testkit.Program(t, "node", "nodejs"), "../../examples/node/login.test.mjs")
-	node.Env = append(os.Environ(), "ADAPTAUTH_URL="+s.url+"/shop", envAppID+"="+credential.AppID, envAppKey+"="+credential.AppKey)
+	node.Env = append(os.Environ(), "ADAPTAUTH_URL="+s.url+"/shop", "ADAPTAUTH_REPLICA_URL="+replica.url,
+		envAppID+"="+credential.AppID, envAppKey+"="+credential.AppKey)
 	out, err := node.CombinedOutput()
 	require.NoError(t, err, "%s", out)
-	assert.Contains(t, string(out), "pass 3")
+	assert.Contains(t, string(out), "pass 5")
 }
 
 // A desk runs commands on a history file.

@@ -18,12 +18,15 @@ import (
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/httpapi"
 	"github.com/adaptauth/adaptauth/live"
+	"github.com/adaptauth/adaptauth/session"
 )
 
 const (
 	envAppID    = "ADAPTAUTH_APP_ID"
 	envAppKey   = "ADAPTAUTH_APP_KEY"
 	envAdminKey = "ADAPTAUTH_ADMIN_KEY"
+
+	leastKeyDigits = 32
 
 	// requestTimeout bounds a decision that waits for several sources in turn.
 	requestTimeout = 10 * time.Second
@@ -35,13 +38,16 @@ var serveCommand = command{
 	name:    "serve",
 	usage:   "--policy FILE [--listen HOST:PORT] [--no-auth] [flags]",
 	summary: "serve decisions over HTTP",
-	details: `Serves POST /api/v1/try/start and try/finish, the routes under /api/v1/account/, and SecureAuth's
-/api/v1/adaptauth with its companions. They are under any prefix, and /api/v2 too. GET /healthz is for probes.
-Requests must be signed with ` + envAppID + ` and ` + envAppKey + ` (hex); comma lists give several.
-The account routes take only ` + envAdminKey + `, under the same app ID, and are off without it.
+	details: `Serves the HTTP API: logins under /api/v1/try/, sessions under /api/v1/session/, accounts under
+/api/v1/account/, and SecureAuth's routes. GET /healthz is for probes.
 
-The files are read again when they change, and on SIGHUP; a bad one is logged, and the last good one
-stays. Without --history, the history is in memory. Logs are JSON lines on standard error.
+Callers sign their requests with ` + envAppID + ` and ` + envAppKey + `, which is in hex. Separate
+several IDs or keys with commas. The account routes take only ` + envAdminKey + `, under the same
+app ID, and are off without it. Sessions' proofs are signed by keys that are derived from
+` + envAppKey + `, so give every replica the same, even with --no-auth.
+
+The files are read again when they change, and on SIGHUP. A bad file is logged, and the last good one
+stays in use. Without --history, the history is in memory. Logs are JSON lines on standard error.
 
   export ` + envAppID + `=portal ` + envAppKey + `=$(openssl rand -hex 32)
   adaptauth serve --policy policy.yaml --geo GeoLite2-City.mmdb --history history.db`,
@@ -59,6 +65,10 @@ stays. Without --history, the history is in memory. Logs are JSON lines on stand
 			"`info|warn|error`: at info (the default), every decision is logged")
 		durationFlag(flags, &s.watchInterval, "watch-interval",
 			"look for changed files after each `DURATION` (default 1s)")
+		durationFlag(flags, &s.sessions.Rotate, "session-rotate", "change a session's proof after each `DURATION` (default 5m)")
+		durationFlag(flags, &s.sessions.Grace, "session-grace",
+			"honour a proof for this `DURATION` after its successor has come back (default 1m)")
+		flags.BoolVar(&s.sessions.ReportOnly, "session-report-only", false, "log copied sessions, and let session/check end none")
 		return s.run
 	},
 }
@@ -70,6 +80,7 @@ type server struct {
 	certFile, keyFile     string
 	logLevel              slog.Level
 	watchInterval         time.Duration
+	sessions              session.Config
 	logger                *slog.Logger
 }
 
@@ -84,6 +95,11 @@ func (s *server) run(ctx context.Context, args []string) error {
 	}
 	if (s.certFile == "") != (s.keyFile == "") {
 		return usagef("--tls-cert and --tls-key go together")
+	}
+	for flag, d := range map[string]time.Duration{"--session-rotate": s.sessions.Rotate, "--session-grace": s.sessions.Grace} {
+		if d != 0 && (d < 10*time.Millisecond || d > 24*time.Hour) {
+			return usagef("%s must be from 10ms to 24h", flag)
+		}
 	}
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
@@ -139,10 +155,15 @@ func reloadOn(ctx context.Context, signals <-chan os.Signal, service *live.Servi
 
 // credentials returns the part of the handler's configuration that says who may call it.
 func (s *server) credentials() (cfg httpapi.Config, err error) {
-	cfg.NoAuth = s.noAuth
+	cfg.NoAuth, cfg.Sessions = s.noAuth, s.sessions
 	switch {
 	case s.noAuth:
 		s.logger.Warn("requests are not authenticated, because of --no-auth")
+		for key := range strings.SplitSeq(os.Getenv(envAppKey), ",") {
+			if key = strings.TrimSpace(key); len(key) >= leastKeyDigits {
+				cfg.Sessions.Keys = append(cfg.Sessions.Keys, []byte("session proofs "+key))
+			}
+		}
 	case os.Getenv(envAppID) == "" || os.Getenv(envAppKey) == "":
 		err = usagef("set %s and %s, or give --no-auth if something else authenticates callers", envAppID, envAppKey)
 	default:
