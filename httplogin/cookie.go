@@ -3,17 +3,14 @@ package httplogin
 import (
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
+	"time"
 
 	"github.com/adaptauth/adaptauth/internal/proxy"
-	"github.com/adaptauth/adaptauth/internal/token"
 )
 
-// The cookie's value is what [adaptauth.Result.Token] returns.
-const (
-	cookieSeconds = 400 * 24 * 60 * 60 // the most that browsers allow, and that a rule can trust a device for
-)
+// A device's cookie lasts as long as browsers allow, and as a rule can trust a device.
+const deviceLasts = 400 * 24 * time.Hour
 
 // cookieName gives a partitioned cookie a name of its own. A browser would keep an
 // earlier cookie of the same name beside it, and send that one first.
@@ -24,9 +21,10 @@ func (g *Guard) cookieName() string {
 	return g.cfg.CookieName
 }
 
-func (g *Guard) readCookie(r *http.Request) string {
+// readCookie returns the value of the first of these cookies that the request has.
+func readCookie(r *http.Request, plainNames ...string) string {
 	var names []string
-	for _, plain := range slices.Compact([]string{g.cookieName(), g.cfg.CookieName}) {
+	for _, plain := range plainNames {
 		names = append(names, proxy.HostPrefix+plain)
 		if proxy.IsLoopback(&url.URL{Host: r.Host}) { // behind a proxy on localhost, a GET has no Origin to tell by
 			names = append(names, plain)
@@ -34,15 +32,15 @@ func (g *Guard) readCookie(r *http.Request) string {
 	}
 	for _, name := range names {
 		if cookie, err := r.Cookie(name); err == nil {
-			return token.Clean(cookie.Value)
+			return cookie.Value
 		}
 	}
 	return ""
 }
 
-func (g *Guard) setCookie(w http.ResponseWriter, r *http.Request, value string) {
+func (g *Guard) setCookie(w http.ResponseWriter, r *http.Request, name, value string, lasts time.Duration) {
 	cookie := &http.Cookie{
-		Name: proxy.HostPrefix + g.cookieName(), Value: value, Path: "/", MaxAge: cookieSeconds,
+		Name: proxy.HostPrefix + name, Value: value, Path: "/", MaxAge: int(lasts.Seconds()),
 		Secure: true, HttpOnly: true, SameSite: g.cfg.SameSite, Partitioned: g.cfg.Partitioned,
 	}
 	if proxy.OnLocalhost(r) {
@@ -52,7 +50,7 @@ func (g *Guard) setCookie(w http.ResponseWriter, r *http.Request, value string) 
 			removal.Value, removal.MaxAge = "", -1
 			http.SetCookie(w, &removal)
 		}
-		cookie.Name = g.cookieName()
+		cookie.Name = name
 		cookie.Secure = g.cfg.SameSite == http.SameSiteNoneMode // browsers take such a cookie no other way
 	} else if overPlainHTTP(r) {
 		g.plainWarning.Do(func() {

@@ -9,7 +9,7 @@
 //	_, err := guard.Try(w, r, httplogin.Step{UserID: user, Password: password, Check: checkPassword})
 //	switch {
 //	case errors.Is(err, httplogin.ErrSecondFactor):
-//		askForCode(w, r, user) // and keep the user in the session, as not yet logged in
+//		askForCode(w, r, user) // she is not logged in yet
 //	case err != nil:
 //		text, status := httplogin.Message(err) // a wrong password, a lock-out, a refusal
 //		http.Error(w, text, status)
@@ -17,9 +17,12 @@
 //		startSession(w, r, user)
 //	}
 //
-// In the handler that takes the code:
+// The handler that takes the code must know whose password was right. Keep her in your session,
+// or give the Guard a [Config.Key] and ask it:
 //
-//	_, err := guard.Try(w, r, httplogin.Step{
+//	user, err := guard.Waiting(r)
+//	…
+//	_, err = guard.Try(w, r, httplogin.Step{
 //		UserID: user, Method: adaptauth.MethodCode, SecondFactor: true, Remember: remember, Check: checkCode,
 //	})
 //
@@ -35,6 +38,7 @@
 //
 //	ErrSecondFactor  401  the check passed, and that is not enough
 //	ErrWrong         401  the check said no, or the name is empty or malformed
+//	ErrExpired       401  nobody is waiting for a second factor, or a link is too old
 //	ErrCaptcha       403  nothing was checked; show a CAPTCHA, and take the step again
 //	*RefusedError    429  for a lock-out or a limit; 303 for a redirect; or else 403
 //	any other        500  a fault of the check, the CAPTCHA, the address or the step; nothing is counted
@@ -58,8 +62,8 @@
 // planter nothing. The one that it replaces stays known, and not trusted, until the
 // new one comes back.
 //
-// A new token has a new [adaptauth.DeviceID], so take a "new sign-in" notice from
-// the result's Login. To mark "this device" on a security page, keep that Login's
+// A device keeps its [adaptauth.DeviceID] when its token is replaced. Take a "new sign-in"
+// notice from the result's Login. To mark "this device" on a security page, keep that Login's
 // Device in the session.
 //
 // # The cookie

@@ -19,6 +19,9 @@ var (
 	// ErrWrong means a wrong password or code, or a name that nobody has. Match it with [errors.Is].
 	ErrWrong = errors.New("httplogin: wrong name, password or code")
 
+	// ErrExpired means that no user is waiting for a second factor, or that a link is damaged or too old.
+	ErrExpired = errors.New("httplogin: the login or the link has expired")
+
 	// ErrCaptcha matches a [*RefusedError] that a solved CAPTCHA would lift. Show one, and take the step again.
 	ErrCaptcha = errors.New("httplogin: a CAPTCHA is needed")
 )
@@ -67,6 +70,8 @@ func Message(err error) (text string, status int) {
 		return "Those details are not right.", http.StatusUnauthorized
 	case errors.Is(err, ErrSecondFactor):
 		return "A second factor is needed.", http.StatusUnauthorized
+	case errors.Is(err, ErrExpired):
+		return "This has expired. Please start again.", http.StatusUnauthorized
 	case !isRefused:
 		return "Signing in is not possible just now. Try again later.", http.StatusInternalServerError
 	case refused.Decision.NeedsCaptcha():

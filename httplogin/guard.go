@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/netip"
+	"slices"
 	"sync"
 
 	"github.com/adaptauth/adaptauth"
@@ -33,8 +34,12 @@ type Config struct {
 	// nobody, so behind a proxy every client would have the proxy's address.
 	Proxies Proxies
 
-	// Application is what [adaptauth.Application] rules see. Guards for several
-	// applications can share an Evaluator.
+	// Key is a secret of at least 32 bytes that all replicas share. With it, the Guard remembers who
+	// is [Guard.Waiting] for a second factor, in a signed cookie, and can make a [Guard.DisownToken].
+	// With Header, the client carries a second header, whose name ends in "-Waiting".
+	Key []byte
+
+	// Application is what [adaptauth.Application] rules see, unless a [Step] names its own.
 	Application string
 
 	// CookieName, less its __Host- prefix, is "adaptauth-device" by default.
@@ -104,6 +109,8 @@ func New(cfg Config) (*Guard, error) {
 		return nil, errors.New("httplogin: Config.Evaluator is missing")
 	case cfg.Logger == nil:
 		return nil, errors.New("httplogin: Config.Logger is missing; slog.Default() will do")
+	case cfg.Key != nil && len(cfg.Key) < shortestKey:
+		return nil, fmt.Errorf("httplogin: Config.Key has %d bytes, and needs at least %d", len(cfg.Key), shortestKey)
 	case !proxy.IsCookieName(cfg.CookieName):
 		return nil, fmt.Errorf("httplogin: Config.CookieName %q is malformed, or starts with __", cfg.CookieName)
 	case cfg.SameSite < 0 || cfg.SameSite > http.SameSiteNoneMode:
@@ -120,6 +127,7 @@ func New(cfg Config) (*Guard, error) {
 	if cfg.SameSite <= http.SameSiteDefaultMode {
 		cfg.SameSite = http.SameSiteLaxMode
 	}
+	cfg.Key = slices.Clone(cfg.Key)
 	if cfg.NeedsSecondFactor == nil {
 		cfg.NeedsSecondFactor = askThePolicy
 	}
@@ -156,8 +164,8 @@ func (g *Guard) Password(
 // SecondFactor runs the step that follows [ErrSecondFactor], as [Guard.Password]
 // does the first. Its method is [adaptauth.MethodCode].
 //
-// It does not know whether the password was right. So take userID from a session
-// that you started on ErrSecondFactor, and never from the form.
+// It does not know whether the password was right. So take userID from [Guard.Waiting],
+// or from a session that you started on ErrSecondFactor, and never from the form.
 //
 // If remember is set, the device is trusted from now on, under a new token.
 // If not, its trust stays as it was.

@@ -1,6 +1,7 @@
 package httplogin
 
 import (
+	"cmp"
 	"net/http"
 	"net/netip"
 	"strings"
@@ -27,6 +28,13 @@ func (g *Guard) Request(r *http.Request, userID string) (adaptauth.Request, erro
 	}
 	req.Device = token.Own(userID, req.Device)
 	return req, nil
+}
+
+func (g *Guard) requestOf(r *http.Request, step *Step) (adaptauth.Request, error) {
+	req, err := g.request(r, step.UserID)
+	req.Method, req.SecondFactor, req.Facts, req.Profile = step.Method, step.SecondFactor, step.Facts, step.Profile
+	req.Application = cmp.Or(step.Application, req.Application)
+	return req, err
 }
 
 // request has the tokens of all the client's users.

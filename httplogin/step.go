@@ -42,6 +42,10 @@ type Step struct {
 	// Turnstile, hCaptcha or reCAPTCHA, or one named "captcha".
 	Captcha string
 
+	// Application replaces [Config.Application], so that one Guard can serve many clients of
+	// an identity provider. Take it from your own record of the login, and not from the form.
+	Application string
+
 	Facts   *adaptauth.Facts
 	Profile *adaptauth.Profile
 }
@@ -53,12 +57,11 @@ type Step struct {
 // error is [ErrSecondFactor], [ErrWrong], a [*RefusedError], which may be
 // [ErrCaptcha], or a fault such as the error of Check. [Message] words each of them.
 func (g *Guard) Try(w http.ResponseWriter, r *http.Request, step Step) (adaptauth.Result, error) {
-	req, err := g.request(r, step.UserID)
+	req, err := g.requestOf(r, &step)
 	if err != nil {
 		g.cfg.Logger.ErrorContext(r.Context(), "httplogin: a login could not be decided", "error", err)
 		return adaptauth.Result{}, err
 	}
-	req.Method, req.SecondFactor, req.Facts, req.Profile = step.Method, step.SecondFactor, step.Facts, step.Profile
 	noToken := g.cfg.Header == "" && req.Device == "" && g.withholdsCookie(r)
 	result, err := g.cfg.Evaluator.Try(r.Context(), req, adaptauth.Step{
 		Check: step.Check, Password: step.Password, Remember: step.Remember, Confirm: step.Confirm, Send: step.Send,
@@ -73,6 +76,7 @@ func (g *Guard) Try(w http.ResponseWriter, r *http.Request, step Step) (adaptaut
 	if err != nil {
 		return result, g.fault(r.Context(), err)
 	}
+	g.noteWaiting(w, r, &step, result.Outcome)
 	switch result.Outcome {
 	case adaptauth.StepPassed:
 		if result.Login.Device != "" {
@@ -95,11 +99,10 @@ func (g *Guard) Try(w http.ResponseWriter, r *http.Request, step Step) (adaptaut
 
 // CancelSending is [adaptauth.Evaluator.CancelSending] for the step that was allowed to send.
 func (g *Guard) CancelSending(r *http.Request, step Step) error {
-	req, err := g.request(r, step.UserID)
+	req, err := g.requestOf(r, &step)
 	if err != nil {
 		return err
 	}
-	req.Method, req.Facts = step.Method, step.Facts
 	return g.cfg.Evaluator.CancelSending(context.WithoutCancel(r.Context()), req)
 }
 

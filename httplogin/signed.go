@@ -1,0 +1,112 @@
+package httplogin
+
+import (
+	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/binary"
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/adaptauth/adaptauth"
+)
+
+// A purpose keeps what was signed for one use from passing for another.
+type purpose string
+
+const (
+	forWaiting   purpose = "waiting"
+	forDisowning purpose = "disowning"
+
+	waitFor, disownFor = 15 * time.Minute, 30 * 24 * time.Hour
+
+	shortestKey   = 32
+	longestSigned = 2048 // a user ID has at most 1 KiB
+)
+
+var errNoKey = errors.New("httplogin: Config.Key is missing")
+
+// Waiting returns the user who passed her first factor on this client in the last 15 minutes, and was
+// told [ErrSecondFactor]. Take the second step for her, and never for a name from the form.
+// It needs [Config.Key]. If nobody is waiting, the error is [ErrExpired].
+func (g *Guard) Waiting(r *http.Request) (userID string, err error) {
+	if g.cfg.Header != "" {
+		return g.open(forWaiting, r.Header.Get(g.cfg.Header+"-Waiting"))
+	}
+	return g.open(forWaiting, readCookie(r, g.cookieName()+"-waiting"))
+}
+
+// noteWaiting has the client carry the user from a right first factor to the end of her login.
+func (g *Guard) noteWaiting(w http.ResponseWriter, r *http.Request, step *Step, outcome adaptauth.StepOutcome) {
+	if g.cfg.Key == nil || step.Confirm || step.Send {
+		return
+	}
+	value, lasts := "", -time.Second
+	if outcome == adaptauth.StepNeedsSecondFactor {
+		value, lasts = g.sign(forWaiting, step.UserID, waitFor), waitFor
+	} else if _, err := g.Waiting(r); err != nil || outcome != adaptauth.StepPassed {
+		return
+	}
+	if g.cfg.Header != "" {
+		setHeader(w, g.cfg.Header+"-Waiting", value)
+	} else {
+		g.setCookie(w, r, g.cookieName()+"-waiting", value, lasts)
+	}
+}
+
+// DisownToken returns the text for a "this wasn't me" link in the notice of a new sign-in. It is safe
+// in a URL, is signed and not encrypted, and lasts 30 days. It needs [Config.Key].
+func (g *Guard) DisownToken(userID string, login adaptauth.LoginID) (string, error) {
+	if g.cfg.Key == nil {
+		return "", errNoKey
+	}
+	return g.sign(forDisowning, string(login)+" "+userID, disownFor), nil
+}
+
+// Disown is [adaptauth.Evaluator.Disown] for a token from [Guard.DisownToken], and returns its user.
+// Call it for a POST only, since mail scanners follow links. Then send her through your password reset:
+// the token does not log her in. If it is damaged or too old, the error is [ErrExpired].
+func (g *Guard) Disown(r *http.Request, token string) (userID string, err error) {
+	text, err := g.open(forDisowning, token)
+	if err != nil {
+		return "", err
+	}
+	login, userID, _ := strings.Cut(text, " ")
+	change := adaptauth.Change{Kind: adaptauth.EventDisown, UserID: userID, Login: adaptauth.LoginID(login), By: "the user, by a link"}
+	_, err = g.cfg.Evaluator.Change(context.WithoutCancel(r.Context()), change)
+	return userID, err
+}
+
+// sign returns a signature, the time of expiry and the text, in base64.
+func (g *Guard) sign(p purpose, text string, lasts time.Duration) string {
+	body := append(binary.BigEndian.AppendUint64(nil, uint64(time.Now().Add(lasts).Unix())), text...)
+	return base64.RawURLEncoding.EncodeToString(append(g.signature(p, body), body...))
+}
+
+func (g *Guard) open(p purpose, signed string) (text string, err error) {
+	if g.cfg.Key == nil {
+		return "", errNoKey
+	}
+	if len(signed) > longestSigned {
+		return "", ErrExpired
+	}
+	raw, err := base64.RawURLEncoding.DecodeString(signed)
+	if err != nil || len(raw) < sha256.Size+8 {
+		return "", ErrExpired
+	}
+	signature, body := raw[:sha256.Size], raw[sha256.Size:]
+	if !hmac.Equal(signature, g.signature(p, body)) || time.Now().Unix() > int64(binary.BigEndian.Uint64(body)) {
+		return "", ErrExpired
+	}
+	return string(body[8:]), nil
+}
+
+func (g *Guard) signature(p purpose, body []byte) []byte {
+	mac := hmac.New(sha256.New, g.cfg.Key)
+	mac.Write([]byte("httplogin " + string(p) + " " + g.cfg.CookieName + "\x00"))
+	mac.Write(body)
+	return mac.Sum(nil)
+}
