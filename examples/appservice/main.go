@@ -1,16 +1,18 @@
 // Appservice is a JSON login for clients that keep no cookies: a native app, or a
-// page on another origin. The device's token travels in a header.
+// page on another origin. The device's token travels in one header, and the proof
+// that catches a copied session in another.
 //
 //	go run -C examples/appservice .
 //
 // It serves the API on one port, and a page that uses it on another. Read service.go
 // first, and then page/client.js, which is all that a client has to do.
 //
-// In a copy, serve HTTPS, list your proxies in the Guard's Config, give the Evaluator
-// a store that outlives the process, and replace accounts.go and tickets.go.
+// In a copy, serve HTTPS, list your proxies in the Configs of the Guard and the Watch,
+// give them a key and a store that outlive the process, and replace accounts.go and tickets.go.
 package main
 
 import (
+	"crypto/rand"
 	"embed"
 	"flag"
 	"fmt"
@@ -41,7 +43,7 @@ func main() {
 		log.Fatal(err)
 	}
 	handler, err := newService(config{
-		origin: pageURL, accounts: users, logger: slog.Default(), now: time.Now,
+		origin: pageURL, key: []byte(rand.Text()), accounts: users, logger: slog.Default(), now: time.Now,
 		sendCode: func(user, code string) { log.Printf("a text to %s: your code is %s", user, code) },
 	})
 	if err != nil {

@@ -2,6 +2,9 @@
 
 workflow: username_2ndfactor_password
 
+# Each login gives its device a new token, so a stolen one is worthless once its owner has logged in again.
+rotate_tokens: true
+
 rules:
   # Passwords and codes are counted apart.
   - name: guessing

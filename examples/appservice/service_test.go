@@ -32,7 +32,7 @@ func newSite(t *testing.T, origin string) *site {
 	require.NoError(t, err)
 	s := &site{t: t, texts: make(chan string, 100)}
 	s.handler, err = newService(config{
-		origin: origin, accounts: users, logger: slog.New(slog.DiscardHandler),
+		origin: origin, key: []byte("sixteen bytes, at the least"), accounts: users, logger: slog.New(slog.DiscardHandler),
 		sendCode: func(_, code string) { s.texts <- code },
 		now:      func() time.Time { return time.Now().Add(time.Duration(s.ahead.Load())) },
 	})
@@ -46,10 +46,10 @@ func (s *site) text() string {
 	return <-s.texts
 }
 
-// A phone is a native app, which keeps nothing but the token.
+// A phone is a native app, which keeps nothing but the token and the proof.
 type phone struct {
 	*site
-	token, address string
+	token, proof, address string
 }
 
 func (p *phone) post(path, body string) (int, reply) {
@@ -63,6 +63,7 @@ func (p *phone) post(path, body string) (int, reply) {
 	if token := w.Header().Get(deviceHeader); token != "" {
 		p.token = token
 	}
+	p.proof = cmp.Or(w.Header().Get(proofHeader), p.proof)
 	var got reply
 	require.NoError(p.t, json.Unmarshal(w.Body.Bytes(), &got))
 	return w.Code, got
@@ -83,6 +84,15 @@ func (p *phone) enrol(user string) ticketID {
 	_, got := p.code(asked.Ticket, p.text())
 	require.NotEmpty(p.t, got.Session)
 	return got.Session
+}
+
+func (p *phone) call(method, path string, bearer ticketID) int {
+	w, r := httptest.NewRecorder(), httptest.NewRequest(method, path, nil)
+	r.Header.Set("Authorization", "Bearer "+string(bearer))
+	r.Header.Set(deviceHeader, p.token)
+	r.Header.Set(proofHeader, p.proof)
+	p.handler.ServeHTTP(w, r)
+	return w.Code
 }
 
 func statusOf(status int, _ reply) int { return status }
@@ -147,12 +157,13 @@ func TestOnlyASessionOpensTheAPI(t *testing.T) {
 		session: http.StatusOK, "": http.StatusUnauthorized,
 		asked.Ticket: http.StatusUnauthorized, ticketID(p.token): http.StatusUnauthorized,
 	} {
-		w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/me", nil)
-		r.Header.Set("Authorization", "Bearer "+string(bearer))
-		r.Header.Set(deviceHeader, p.token)
-		p.handler.ServeHTTP(w, r)
-		assert.Equal(t, want, w.Code)
+		assert.Equal(t, want, p.call(http.MethodGet, "/me", bearer))
 	}
+
+	thief := &phone{site: p.site}
+	assert.Equal(t, http.StatusUnauthorized, thief.call(http.MethodPost, "/logout", session), "he has no proof")
+	assert.Equal(t, http.StatusOK, p.call(http.MethodPost, "/logout", session))
+	assert.Equal(t, http.StatusUnauthorized, p.call(http.MethodGet, "/me", session))
 }
 
 func TestBadInput(t *testing.T) {

@@ -8,14 +8,18 @@ import (
 	"math/big"
 	"sync"
 	"time"
+
+	"github.com/adaptauth/adaptauth"
 )
 
 // A ticketID is a secret that stands for a user for a while.
 type ticketID string
 
 type ticket struct {
-	user, code string
-	expires    time.Time
+	user    string
+	code    string            // while she owes one
+	login   adaptauth.LoginID // once she has signed in
+	expires time.Time
 }
 
 // tickets stands in for your store of sessions.
@@ -31,20 +35,29 @@ func newTickets(life time.Duration, now func() time.Time) *tickets {
 	return &tickets{life: life, now: now, byID: map[ticketID]ticket{}}
 }
 
-func (ts *tickets) issue(user, code string) ticketID {
+func (ts *tickets) issue(issued ticket) ticketID {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()
 	id, now := ticketID(rand.Text()), ts.now()
 	maps.DeleteFunc(ts.byID, func(_ ticketID, t ticket) bool { return now.After(t.expires) })
-	ts.byID[id] = ticket{user: user, code: code, expires: now.Add(ts.life)}
+	issued.expires = now.Add(ts.life)
+	ts.byID[id] = issued
 	return id
 }
 
-func (ts *tickets) user(id ticketID) (user string, isValid bool) {
+func (ts *tickets) find(id ticketID) (found ticket, isValid bool) {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()
-	t, exists := ts.byID[id]
-	return t.user, exists && !ts.now().After(t.expires)
+	if t, exists := ts.byID[id]; exists && !ts.now().After(t.expires) {
+		return t, true
+	}
+	return ticket{}, false
+}
+
+func (ts *tickets) remove(id ticketID) {
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	delete(ts.byID, id)
 }
 
 // redeem uses the ticket up if the code is its own.

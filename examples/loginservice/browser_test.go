@@ -21,10 +21,13 @@ func TestInABrowser(t *testing.T) {
 	t.Run("reset", func(t *testing.T) { resetStory(chromium, t) })
 	t.Run("double clicks", func(t *testing.T) { doubleClickStory(chromium, t) })
 	t.Run("revoked passkey", func(t *testing.T) { revokedPasskeyStory(chromium, t) })
+	t.Run("this wasn't me", func(t *testing.T) { disownStory(chromium, t) })
+	t.Run("shared computer", func(t *testing.T) { sharedComputerStory(chromium, t) })
 	t.Run("botnet", func(t *testing.T) { botnetStory(chromium, t) })
 	// Over HTTPS the cookies have the __Host- prefix, and a browser drops such a cookie if any attribute is amiss.
 	for _, scheme := range []string{"http", "https"} {
 		t.Run("provider over "+scheme, func(t *testing.T) { providerStory(chromium, t, scheme) })
+		t.Run("copied cookies over "+scheme, func(t *testing.T) { copyStory(chromium, t, scheme) })
 	}
 }
 
@@ -42,7 +45,7 @@ func passwordStory(chromium context.Context, t *testing.T) {
 	laptop.await("document.querySelector(':checked').name")
 	laptop.press(".primary")
 	assert.Contains(t, laptop.text(".this"), "Remembered until")
-	assert.Empty(t, laptop.eval("document.cookie"), "scripts see neither cookie")
+	assert.Empty(t, laptop.eval("document.cookie"), "scripts see none of the cookies")
 
 	t.Log("Bob borrows it. Each then gets in with no code, and with no notice.")
 	laptop.press("[action='/logout'] button")
@@ -358,7 +361,7 @@ func revokedPasskeyStory(chromium context.Context, t *testing.T) {
 		device.pressTwice("[data-passkey] button")
 	}
 
-	t.Log("The lost device has been remembered since, and so has another ID.")
+	t.Log("The lost device has been remembered since, and so has another token.")
 	lost.password("ann", demoPassword)
 	lost.code("ann", true)
 	lost.password("ann", demoPassword)

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -163,6 +164,20 @@ func (b *browser) addAuthenticator() webauthn.AuthenticatorID {
 func (b *browser) clearCookies() {
 	_, err := chromedp.Call(b.ctx, network.ClearBrowserCookies, cdp.Empty{})
 	require.NoError(b.t, err)
+}
+
+// copyCookiesTo does what malware does. It leaves out the demo's cookies, which stand for a browser's address.
+func (b *browser) copyCookiesTo(other *browser) {
+	found, err := chromedp.Call(b.ctx, network.GetCookies, network.GetCookiesParams{})
+	require.NoError(b.t, err)
+	for _, c := range found.Cookies {
+		if !strings.HasPrefix(c.Name, "demo-") {
+			_, err := chromedp.Call(other.ctx, network.SetCookie, network.SetCookieParams{
+				URL: b.url, Name: c.Name, Value: c.Value, Path: c.Path, Secure: &c.Secure, HTTPOnly: &c.HTTPOnly,
+			})
+			require.NoError(b.t, err)
+		}
+	}
 }
 
 func (b *browser) moveTo(city string) {

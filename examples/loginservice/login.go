@@ -2,7 +2,7 @@ package main
 
 import (
 	"cmp"
-	"fmt"
+	"crypto/rand"
 	"net/http"
 
 	"github.com/adaptauth/adaptauth"
@@ -11,17 +11,19 @@ import (
 
 // A form is what a page of the login shows.
 type form struct {
-	User, Problem string
-	Captcha       string // the ID of one to solve
-	Link          string // the secret of a reset's link
-	Sent          bool   // a text or a mail is on its way
-	Remember      bool   // the box is ticked
+	User, Problem  string
+	Captcha        string // the ID of one to solve
+	Link           string // the secret of a link in a mail
+	Sent           bool   // a text or a mail is on its way
+	Remember       bool   // the box is ticked
+	SharedComputer bool   // so is "this is not my computer"
+	Disowned       bool   // she has just said "this wasn't me"
 }
 
 func (s *service) showLogin(w http.ResponseWriter, r *http.Request) {
 	reasons := map[string]string{
 		"code":    "The time for your code has run out. Sign in again.",
-		"session": "You have been signed out, because your session ran out or this device was revoked. Sign in again.",
+		"session": "You have been signed out, because your session ran out, was ended, or was copied. Sign in again.",
 	}
 	s.render(w, http.StatusOK, "login", form{Problem: reasons[r.FormValue("ended")]})
 }
@@ -37,10 +39,11 @@ func (s *service) try(w http.ResponseWriter, r *http.Request, step httplogin.Ste
 	return result, err
 }
 
-// askForCode follows [httplogin.ErrSecondFactor]. The session is the proof that the first factor was right.
-func (s *service) askForCode(w http.ResponseWriter, r *http.Request, user string) {
-	s.sessions.start(w, r, session{user: user, stage: owesCode})
-	http.Redirect(w, r, "/code", http.StatusSeeOther)
+// askForCode follows [httplogin.ErrSecondFactor]. The ticket shows that the first factor was right.
+func (s *service) askForCode(w http.ResponseWriter, r *http.Request, user string, isShared bool) {
+	ticket := rand.Text()
+	s.waiting.put(ticket, user)
+	s.startSession(w, r, sessionData{User: user, Ticket: ticket, SharedComputer: isShared}, "/code")
 }
 
 // showProblem words the error, unless the form already has better words for it.
@@ -50,18 +53,16 @@ func (s *service) showProblem(w http.ResponseWriter, page string, shown form, er
 	s.render(w, status, page, shown)
 }
 
+// signIn follows a step that has passed. The Guard has already given the browser its first proof.
 func (s *service) signIn(w http.ResponseWriter, r *http.Request, user string, login adaptauth.Login) {
-	// The notice comes before the session, so that a device is not warned of itself.
 	if isFirst := s.accounts.noteSignIn(user); !isFirst && !login.KnownDevice {
-		s.sessions.notify(user, login)
-		s.mail(user, fmt.Sprintf("New sign-in from %s in %s. If that was not you, change your password.",
-			browserOf(login), placeOf(login.Location)), s.origin+"/forgot")
+		if err := s.tellOfSignIn(user, login); err != nil {
+			s.logger.Error("a user was not told of a new sign-in", "error", err)
+		}
 	}
-	if err := s.followDevice(r, user, login.Device); err != nil {
-		s.logger.Error("a device's passkeys were not linked to its new ID", "error", err)
-	}
-	s.sessions.start(w, r, session{user: user, stage: signedIn, device: login.Device})
-	http.Redirect(w, r, "/", http.StatusSeeOther)
+	s.startSession(w, r, sessionData{
+		User: user, Login: login.ID, Device: login.Device, Expires: login.Time.Add(sessionLifetime), DismissedAt: s.now(),
+	}, "/")
 }
 
 // isRemembered reads the box from a form, or from the address that carries it to the next page.
@@ -69,6 +70,8 @@ func isRemembered(r *http.Request) bool { return r.FormValue("remember") != "" }
 
 // logOut leaves the device's cookie, so the device stays remembered.
 func (s *service) logOut(w http.ResponseWriter, r *http.Request) {
-	s.sessions.end(w, r)
-	http.Redirect(w, r, "/login", http.StatusSeeOther)
+	if err := s.endSession(r); err != nil {
+		s.logger.Error("a session was ended only in its browser", "error", err)
+	}
+	s.clearSession(w, r, "/login")
 }

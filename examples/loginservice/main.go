@@ -1,5 +1,5 @@
 // Loginservice is a whole login to copy: a password and a code, a passkey, "sign in
-// with" a provider, a password reset, and a CAPTCHA for when a botnet comes.
+// with" a provider, a password reset, watched sessions, and a CAPTCHA for when a botnet comes.
 //
 //	go run -C examples/loginservice .
 //
@@ -8,6 +8,7 @@ package main
 
 import (
 	"context"
+	"crypto/rand"
 	"flag"
 	"log"
 	"log/slog"
@@ -29,7 +30,7 @@ func main() {
 	}
 	origin := "http://" + strings.Replace(listener.Addr().String(), "127.0.0.1", "localhost", 1)
 	handler, err := newDemo(context.Background(), config{
-		origin: origin, logger: slog.Default(), now: time.Now, bcryptCost: 12,
+		origin: origin, secret: []byte(rand.Text()), logger: slog.Default(), now: time.Now, bcryptCost: 12,
 	})
 	if err != nil {
 		log.Fatal(err)

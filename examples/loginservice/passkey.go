@@ -78,20 +78,6 @@ func (s *service) takePasskey(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// followDevice keeps a device's passkeys with it, since it gets a new ID each time that it is remembered.
-func (s *service) followDevice(r *http.Request, user string, device adaptauth.DeviceID) error {
-	req, err := s.guard.Request(r, user) // it has the token from before this login
-	if err != nil {
-		return err
-	}
-	before, err := s.ev.Describe(r.Context(), req)
-	if err != nil || before.Device == "" {
-		return err
-	}
-	s.accounts.noteHolder(user, device, func(each passkey) bool { return each.isOn(before.Device) })
-	return nil
-}
-
 func (s *service) checkPasskey(owner account, answer *protocol.ParsedCredentialAssertionData) bool {
 	begun, isValid := s.passkeys.logins.take(answer.Response.CollectedClientData.Challenge)
 	if !isValid {
@@ -107,14 +93,14 @@ func (s *service) checkPasskey(owner account, answer *protocol.ParsedCredentialA
 }
 
 // beginAddingPasskey confirms with a code, so that a stolen session cannot leave itself a way back in.
-func (s *service) beginAddingPasskey(w http.ResponseWriter, r *http.Request, current session) {
+func (s *service) beginAddingPasskey(w http.ResponseWriter, r *http.Request, current sessionData) {
 	_, err := s.try(w, r, httplogin.Step{
-		UserID:       current.user,
+		UserID:       current.User,
 		Method:       adaptauth.MethodCode,
 		SecondFactor: true,
 		Confirm:      true,
 		Check: func(context.Context) (bool, error) {
-			return s.accounts.useCode(current.user, r.PostFormValue("code")), nil
+			return s.accounts.useCode(current.User, r.PostFormValue("code")), nil
 		},
 	})
 	if err != nil {
@@ -122,7 +108,7 @@ func (s *service) beginAddingPasskey(w http.ResponseWriter, r *http.Request, cur
 		http.Error(w, problem, status)
 		return
 	}
-	owner, _ := s.accounts.find(current.user)
+	owner, _ := s.accounts.find(current.User)
 	present := webauthn.Credentials(owner.WebAuthnCredentials()).CredentialDescriptors()
 	options, begun, err := s.passkeys.BeginRegistration(owner, webauthn.WithExclusions(present))
 	if err != nil {
@@ -133,14 +119,14 @@ func (s *service) beginAddingPasskey(w http.ResponseWriter, r *http.Request, cur
 	_ = json.NewEncoder(w).Encode(options.Response)
 }
 
-func (s *service) addPasskey(w http.ResponseWriter, r *http.Request, current session) {
-	credential, isValid := s.checkNewPasskey(current.user, r.PostFormValue("credential"))
+func (s *service) addPasskey(w http.ResponseWriter, r *http.Request, current sessionData) {
+	credential, isValid := s.checkNewPasskey(current.User, r.PostFormValue("credential"))
 	if !isValid {
 		http.Error(w, "That passkey could not be added. Go back, and try again.", http.StatusBadRequest)
 		return
 	}
-	s.accounts.addPasskey(current.user, *credential, current.device)
-	s.mail(current.user, "A passkey has been added to your account.", "")
+	s.accounts.addPasskey(current.User, *credential, current.Device)
+	s.mail(current.User, "A passkey has been added to your account.", "")
 	http.Redirect(w, r, "/", http.StatusSeeOther)
 }
 
@@ -158,8 +144,8 @@ func (s *service) checkNewPasskey(user, credential string) (added *webauthn.Cred
 	return added, err == nil
 }
 
-func (s *service) removePasskeys(w http.ResponseWriter, r *http.Request, current session) {
-	s.accounts.removePasskeys(current.user)
+func (s *service) removePasskeys(w http.ResponseWriter, r *http.Request, current sessionData) {
+	s.accounts.removePasskeys(current.User)
 	http.Redirect(w, r, "/", http.StatusSeeOther)
 }
 

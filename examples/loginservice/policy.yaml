@@ -3,6 +3,9 @@
 # Everybody gives a password and a code, unless a rule says otherwise.
 workflow: username_2ndfactor_password
 
+# Each login gives its device a new token, so a stolen one is worthless once its owner has logged in again.
+rotate_tokens: true
+
 rules:
   # Each method has its own failures, so wrong passwords lock no passkey. Five is quick to try out; ten is more usual.
   - name: guessing

@@ -85,7 +85,7 @@ func (s *service) takeProvider(w http.ResponseWriter, r *http.Request) {
 	})
 	switch {
 	case errors.Is(err, httplogin.ErrSecondFactor):
-		s.askForCode(w, r, owner.user)
+		s.askForCode(w, r, owner.user, false)
 	case errors.Is(err, httplogin.ErrWrong):
 		s.showProblem(w, "login", form{Problem: "No account here is linked to that Example ID. Sign in another way."}, err)
 	case err != nil:

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"net/http"
 	"time"
@@ -66,7 +65,7 @@ func (s *service) showReset(w http.ResponseWriter, _ *http.Request, shown form) 
 	s.render(w, http.StatusOK, "reset", shown)
 }
 
-// takeReset wants the code before it changes anything. Unlock clears wrong codes
+// takeReset wants the code before it changes anything. Reset clears wrong codes
 // too, so a thief with only the mailbox could otherwise guess at them for ever.
 func (s *service) takeReset(w http.ResponseWriter, r *http.Request, shown form) {
 	user, password := shown.User, r.PostFormValue("password")
@@ -109,8 +108,9 @@ func (s *service) replacePassword(ctx context.Context, user, password string) er
 		return err
 	}
 	s.accounts.removePasskeys(user)
-	s.sessions.endAll(user)
-	s.links.drop(func(owner string) bool { return owner == user })
+	isHers := func(owner string) bool { return owner == user }
+	s.links.drop(isHers)
+	s.waiting.drop(isHers)
 	s.mail(user, "Your password has been changed, and your passkeys and devices removed.", "")
-	return errors.Join(s.ev.Unlock(ctx, user), s.ev.RevokeDevices(ctx, user))
+	return s.ev.Reset(ctx, user) // it ends her sessions, revokes her devices and unlocks her
 }

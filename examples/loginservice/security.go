@@ -16,9 +16,15 @@ type securityPage struct {
 	User     string
 	Passkeys int
 	Notices  []adaptauth.Login
+	Sessions []sessionRow
 	Devices  []deviceRow
 	Logins   []adaptauth.Login
 	Failures []adaptauth.FailedLogin
+}
+
+type sessionRow struct {
+	adaptauth.Session
+	IsThis bool
 }
 
 type deviceRow struct {
@@ -28,19 +34,26 @@ type deviceRow struct {
 	RememberedUntil time.Time // zero if it is not remembered
 }
 
-func (s *service) showSecurity(w http.ResponseWriter, r *http.Request, current session) {
-	activity, err := s.ev.Activity(r.Context(), current.user)
+func (s *service) showSecurity(w http.ResponseWriter, r *http.Request, current sessionData) {
+	activity, err := s.ev.Activity(r.Context(), current.User)
 	if err != nil {
 		s.fail(w, err)
 		return
 	}
-	owner, _ := s.accounts.find(current.user)
-	page := securityPage{
-		User: current.user, Passkeys: len(owner.passkeys), Notices: current.notices,
-		Logins: activity.Logins, Failures: activity.Failures,
+	owner, _ := s.accounts.find(current.User)
+	page := securityPage{User: current.User, Passkeys: len(owner.passkeys), Logins: activity.Logins, Failures: activity.Failures}
+	for _, login := range activity.Logins {
+		if !login.KnownDevice && login.Time.After(current.DismissedAt) {
+			page.Notices = append(page.Notices, login)
+		}
+	}
+	for _, each := range activity.Sessions {
+		if s.now().Sub(each.Login.Time) < sessionLifetime { // the watch does not know when our cookies run out
+			page.Sessions = append(page.Sessions, sessionRow{each, each.Login.ID == current.Login})
+		}
 	}
 	for _, device := range activity.Devices {
-		row := deviceRow{Device: device, IsThis: device.ID == current.device}
+		row := deviceRow{Device: device, IsThis: device.ID == current.Device}
 		row.HasPasskey = slices.ContainsFunc(owner.passkeys, func(each passkey) bool { return each.isOn(device.ID) })
 		if until := device.SecondFactorAt.Add(rememberedFor); until.After(s.now()) {
 			row.RememberedUntil = until
@@ -50,44 +63,37 @@ func (s *service) showSecurity(w http.ResponseWriter, r *http.Request, current s
 	s.render(w, http.StatusOK, "security", page)
 }
 
-// revoke makes a device a stranger again. Its sessions are ours to end, and its passkeys
-// ours to remove, or it would sign straight back in.
-func (s *service) revoke(w http.ResponseWriter, r *http.Request, current session) {
+// endListed signs one session out. Its device stays remembered.
+func (s *service) endListed(w http.ResponseWriter, r *http.Request, current sessionData) {
+	s.showChange(w, r, s.ev.EndSession(r.Context(), current.User, adaptauth.LoginID(r.PostFormValue("login"))))
+}
+
+// revoke makes a device a stranger again, and ends its sessions. Its passkeys
+// are ours to remove, or it would sign straight back in.
+func (s *service) revoke(w http.ResponseWriter, r *http.Request, current sessionData) {
 	id := adaptauth.DeviceID(r.PostFormValue("device"))
-	err := s.ev.RevokeDevice(r.Context(), current.user, id)
-	if _, isBad := errors.AsType[*adaptauth.RequestError](err); isBad {
-		http.Error(w, "That is not a device.", http.StatusBadRequest)
-		return
-	}
-	if err != nil {
-		s.fail(w, err)
-		return
-	}
-	s.accounts.removePasskeysOn(current.user, id)
-	// A device gets a new ID each time it is remembered, so it may have sessions under
-	// older ones. They end too, since only those of the devices that are left go on.
-	left, err := s.ev.Activity(r.Context(), current.user)
-	s.sessions.keepOnly(current.user, func(id adaptauth.DeviceID) bool {
-		return slices.ContainsFunc(left.Devices, func(d adaptauth.Device) bool { return d.ID == id })
-	})
-	if err != nil {
-		s.fail(w, err)
-		return
-	}
-	http.Redirect(w, r, "/", http.StatusSeeOther)
+	s.accounts.removePasskeysOn(current.User, id)
+	s.showChange(w, r, s.ev.RevokeDevice(r.Context(), current.User, id))
 }
 
-func (s *service) revokeAll(w http.ResponseWriter, r *http.Request, current session) {
-	if err := s.ev.RevokeDevices(r.Context(), current.user); err != nil {
-		s.fail(w, err)
-		return
-	}
-	s.accounts.removePasskeys(current.user)
-	s.sessions.endAll(current.user)
-	s.logOut(w, r)
+func (s *service) revokeAll(w http.ResponseWriter, r *http.Request, current sessionData) {
+	s.accounts.removePasskeys(current.User)
+	s.showChange(w, r, s.ev.RevokeDevices(r.Context(), current.User))
 }
 
-func (s *service) dismiss(w http.ResponseWriter, r *http.Request, _ session) {
-	s.sessions.dismissNotices(r)
-	http.Redirect(w, r, "/", http.StatusSeeOther)
+func (s *service) showChange(w http.ResponseWriter, r *http.Request, err error) {
+	switch _, isBad := errors.AsType[*adaptauth.RequestError](err); {
+	case isBad:
+		http.Error(w, "That is not one of your devices or sessions.", http.StatusBadRequest)
+	case err != nil:
+		s.fail(w, err)
+	default:
+		http.Redirect(w, r, "/", http.StatusSeeOther)
+	}
+}
+
+// dismiss changes only this session, so that a thief cannot dismiss the owner's notices.
+func (s *service) dismiss(w http.ResponseWriter, r *http.Request, current sessionData) {
+	current.DismissedAt = s.now()
+	s.saveSession(w, r, current, "/")
 }

@@ -2,26 +2,36 @@ package main
 
 import (
 	"context"
+	"crypto/hmac"
+	"crypto/sha256"
 	_ "embed"
+	"fmt"
 	"log/slog"
 	"net/http"
 	"time"
 
+	"github.com/gorilla/securecookie"
+	"github.com/gorilla/sessions"
+
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/httplogin"
 	"github.com/adaptauth/adaptauth/policyfile"
+	"github.com/adaptauth/adaptauth/session"
 )
 
 //go:embed policy.yaml
 var policyFile []byte
 
-const siteName = "loginservice"
+const (
+	siteName    = "loginservice"
+	leastSecret = 16 // bytes
+)
 
 type config struct {
 	origin     string // such as "https://login.example.com"
 	geo        adaptauth.GeoResolver
 	history    adaptauth.HistoryStore // nil means in memory
-	guessKey   []byte                 // a secret that replicas share; nil means a random one
+	secret     []byte                 // random, and the same on every replica
 	proxies    httplogin.Proxies
 	provider   providerConfig
 	logger     *slog.Logger
@@ -32,34 +42,53 @@ type config struct {
 	send func(message)
 }
 
+// key derives a key for one purpose from the secret.
+func (c config) key(purpose string) []byte {
+	mac := hmac.New(sha256.New, c.secret)
+	mac.Write([]byte(purpose))
+	return mac.Sum(nil)
+}
+
 type service struct {
 	config
 	ev       *adaptauth.Evaluator
 	guard    *httplogin.Guard
 	accounts *accounts
-	sessions *sessions
+	watch    *session.Watch
+	cookies  *sessions.CookieStore
+	signer   *securecookie.SecureCookie // of the links that say "this wasn't me"
 	captchas captchas
 	passkeys passkeys
 	provider *provider
+	waiting  *tickets[string] // the user of each session that owes a code
 	links    *tickets[string] // the user of each reset's link
 	texted   *tickets[string] // the code of each session that asked for one
 	replies  *tickets[func() *keptReply]
 }
 
 func newService(ctx context.Context, cfg config) (s *service, err error) {
+	if len(cfg.secret) < leastSecret {
+		return nil, fmt.Errorf("config.secret needs at least %d random bytes", leastSecret)
+	}
 	s = &service{
 		config:   cfg,
-		sessions: newSessions(cfg),
+		cookies:  newCookieStore(cfg),
+		signer:   securecookie.New(cfg.key("links"), nil).SetSerializer(securecookie.JSONEncoder{}),
+		waiting:  newTickets[string](cfg.now, codeLifetime),
 		captchas: captchas{newTickets[[]byte](cfg.now, 10*time.Minute)},
 		links:    newTickets[string](cfg.now, linkLifetime),
-		texted:   newTickets[string](cfg.now, owesCode.lifetime()),
+		texted:   newTickets[string](cfg.now, codeLifetime),
 		replies:  newTickets[func() *keptReply](cfg.now, repeatWithin),
 	}
-	if s.ev, err = newEvaluator(cfg); err != nil {
+	if s.ev, err = newEvaluator(cfg, s.tellOfCopy); err != nil {
+		return nil, err
+	}
+	s.watch, err = session.New(session.Config{Evaluator: s.ev, Keys: [][]byte{cfg.key("proofs")}, Proxies: cfg.proxies})
+	if err != nil {
 		return nil, err
 	}
 	s.guard, err = httplogin.New(httplogin.Config{
-		Evaluator: s.ev, Logger: cfg.logger, Proxies: cfg.proxies, Captcha: s.captchas,
+		Evaluator: s.ev, Logger: cfg.logger, Proxies: cfg.proxies, Captcha: s.captchas, Sessions: s.watch,
 	})
 	if err != nil {
 		return nil, err
@@ -76,14 +105,18 @@ func newService(ctx context.Context, cfg config) (s *service, err error) {
 	return s, nil
 }
 
-func newEvaluator(cfg config) (*adaptauth.Evaluator, error) {
+func newEvaluator(cfg config, observe adaptauth.Observer) (*adaptauth.Evaluator, error) {
 	policy, err := policyfile.Parse("policy.yaml", policyFile)
 	if err != nil {
 		return nil, err
 	}
+	audit := adaptauth.AuditLog(cfg.logger)
 	ev, err := adaptauth.New(adaptauth.Config{
-		Policy: policy, Geo: cfg.geo, History: cfg.history, GuessKey: cfg.guessKey, Now: cfg.now,
-		Observer: adaptauth.AuditLog(cfg.logger),
+		Policy: policy, Geo: cfg.geo, History: cfg.history, GuessKey: cfg.key("guesses"), Now: cfg.now,
+		Observer: func(ctx context.Context, event adaptauth.Event) {
+			audit(ctx, event)
+			observe(ctx, event)
+		},
 	})
 	if err != nil {
 		return nil, err
@@ -101,17 +134,17 @@ func (s *service) routes() *http.ServeMux {
 	mux.Handle("GET /captcha/{file}", s.captchas)
 	mux.HandleFunc("POST /logout", s.logOut)
 
-	mux.HandleFunc("GET /code", s.at(owesCode, s.showCode))
-	mux.HandleFunc("POST /code", s.once(s.at(owesCode, s.takeCode)))
-	mux.HandleFunc("POST /text/send", s.once(s.at(owesCode, s.sendText)))
-	mux.HandleFunc("GET /text", s.at(owesCode, s.showText))
-	mux.HandleFunc("POST /text", s.once(s.at(owesCode, s.takeText)))
+	mux.HandleFunc("GET /code", s.owingCode(s.showCode))
+	mux.HandleFunc("POST /code", s.once(s.owingCode(s.takeCode)))
+	mux.HandleFunc("POST /text/send", s.once(s.owingCode(s.sendText)))
+	mux.HandleFunc("GET /text", s.owingCode(s.showText))
+	mux.HandleFunc("POST /text", s.once(s.owingCode(s.takeText)))
 
 	mux.HandleFunc("POST /passkey/begin", s.beginPasskey)
 	mux.HandleFunc("POST /passkey", s.takePasskey)
-	mux.HandleFunc("POST /passkey/add/begin", s.at(signedIn, s.beginAddingPasskey))
-	mux.HandleFunc("POST /passkey/add", s.at(signedIn, s.addPasskey))
-	mux.HandleFunc("POST /passkey/remove", s.at(signedIn, s.removePasskeys))
+	mux.Handle("POST /passkey/add/begin", s.signedIn(s.beginAddingPasskey))
+	mux.Handle("POST /passkey/add", s.signedIn(s.addPasskey))
+	mux.Handle("POST /passkey/remove", s.signedIn(s.removePasskeys))
 
 	mux.HandleFunc("POST /provider", s.leaveForProvider)
 	mux.HandleFunc("POST "+callbackPath, bounce)
@@ -123,34 +156,18 @@ func (s *service) routes() *http.ServeMux {
 	mux.HandleFunc("GET /reset", s.withLink(s.showReset))
 	mux.HandleFunc("POST /reset", s.once(s.withLink(s.takeReset)))
 
-	mux.HandleFunc("GET /{$}", s.at(signedIn, s.showSecurity))
-	mux.HandleFunc("POST /revoke", s.at(signedIn, s.revoke))
-	mux.HandleFunc("POST /revoke-all", s.at(signedIn, s.revokeAll))
-	mux.HandleFunc("POST /dismiss", s.at(signedIn, s.dismiss))
+	mux.HandleFunc("GET /disown", s.withDisownLink(s.showDisown))
+	mux.HandleFunc("POST /disown", s.withDisownLink(s.takeDisown))
+
+	mux.Handle("GET /{$}", s.signedIn(s.showSecurity))
+	mux.Handle("POST /end", s.signedIn(s.endListed))
+	mux.Handle("POST /revoke", s.signedIn(s.revoke))
+	mux.Handle("POST /revoke-all", s.signedIn(s.revokeAll))
+	mux.Handle("POST /dismiss", s.signedIn(s.dismiss))
 
 	mux.HandleFunc("GET /style.css", serveFile)
 	mux.HandleFunc("GET /passkey.js", serveFile)
 	return mux
-}
-
-// at sends whoever has not come to this stage to where they belong, and says why.
-func (s *service) at(want stage, handle func(http.ResponseWriter, *http.Request, session)) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		current := s.sessions.of(r)
-		hasEnded := current.stage == 0 && s.sessions.id(r) != ""
-		switch {
-		case current.stage == want:
-			handle(w, r, current)
-		case current.stage == signedIn:
-			http.Redirect(w, r, "/", http.StatusSeeOther)
-		case hasEnded && want == owesCode:
-			http.Redirect(w, r, "/login?ended=code", http.StatusSeeOther)
-		case hasEnded:
-			http.Redirect(w, r, "/login?ended=session", http.StatusSeeOther)
-		default:
-			http.Redirect(w, r, "/login", http.StatusSeeOther)
-		}
-	}
 }
 
 // protect refuses forms that other sites post (CSRF), and bodies that no form of ours has.
@@ -162,7 +179,7 @@ func protect(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Security-Policy", "default-src 'self'; base-uri 'none'; frame-ancestors 'self'")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
-		w.Header().Set("Referrer-Policy", "same-origin") // a reset's address is a secret
+		w.Header().Set("Referrer-Policy", "same-origin") // the address of a link in a mail is a secret
 		w.Header().Set("Cache-Control", "no-store")
 		next.ServeHTTP(w, r)
 	})

@@ -91,7 +91,7 @@ func TestOtherSitesCannotPost(t *testing.T) {
 	v.signIn("ann", "")
 	v.header.Set("Origin", "https://other.example")
 	for _, path := range []string{
-		"/login", "/code", "/logout", "/revoke", "/revoke-all", "/dismiss",
+		"/login", "/code", "/logout", "/revoke", "/revoke-all", "/dismiss", "/end", "/disown",
 		"/text", "/text/send", "/passkey", "/passkey/add", "/passkey/remove", "/provider", "/forgot", "/reset",
 	} {
 		assert.Equal(t, http.StatusForbidden, v.post(path, "").status, path)
@@ -123,7 +123,7 @@ func TestRevoking(t *testing.T) {
 	owner.signIn("ann", "&remember=on")
 	bobs := thisDevice(bob.signIn("bob", "&remember=on"))
 
-	// The thief keeps a session from before his device was remembered, and so had another ID.
+	// The thief keeps a session from before his device was remembered, and so had another token.
 	thief.signIn("ann", "")
 	spare := s.withSessionOf(thief)
 	at, _ := url.Parse(s.url)

@@ -9,6 +9,7 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -40,7 +41,7 @@ func newSiteOver(t *testing.T, scheme string) *site {
 	var err error
 	s.demo, err = newDemo(t.Context(), config{
 		origin: s.url, logger: slog.New(slog.DiscardHandler), now: s.clock.Now, bcryptCost: bcrypt.MinCost,
-		guessKey: []byte("under a random key, two guesses would sometimes count as one"),
+		secret: []byte("under a random key, two guesses would sometimes count as one"),
 	})
 	require.NoError(t, err)
 	t.Cleanup(s.close)
@@ -149,13 +150,17 @@ func (v *visitor) signIn(user, more string) reply {
 	return page
 }
 
-// withSessionOf returns a visitor who has copied another's session cookie, and nothing else.
+// withSessionOf returns a visitor who has copied another's session cookie and its proof, and nothing else.
 func (s *site) withSessionOf(other *visitor) *visitor {
+	return s.withCookiesOf(other, "session", "adaptauth-session-")
+}
+
+func (s *site) withCookiesOf(other *visitor, prefixes ...string) *visitor {
 	at, err := url.Parse(s.url)
 	require.NoError(s.t, err)
 	v := s.visitor("Lisbon")
 	for _, cookie := range other.client.Jar.Cookies(at) {
-		if cookie.Name == "session" {
+		if slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(cookie.Name, prefix) }) {
 			v.client.Jar.SetCookies(at, []*http.Cookie{cookie})
 		}
 	}

@@ -19,10 +19,10 @@ const (
 )
 
 // sendText asks the policy first: somebody with the password could otherwise run up your bill.
-func (s *service) sendText(w http.ResponseWriter, r *http.Request, waiting session) {
-	if _, err := s.try(w, r, httplogin.Step{UserID: waiting.user, Method: methodSendText, Send: true}); err != nil {
-		_, wasSent := s.texted.peek(s.sessions.id(r))
-		s.showProblem(w, "code", form{User: waiting.user, Sent: wasSent, Remember: isRemembered(r)}, err)
+func (s *service) sendText(w http.ResponseWriter, r *http.Request, waiting sessionData) {
+	if _, err := s.try(w, r, httplogin.Step{UserID: waiting.User, Method: methodSendText, Send: true}); err != nil {
+		_, wasSent := s.texted.peek(waiting.Ticket)
+		s.showProblem(w, "code", codeForm(r, waiting, wasSent), err)
 		return
 	}
 	number, err := rand.Int(rand.Reader, big.NewInt(1_000_000))
@@ -31,8 +31,8 @@ func (s *service) sendText(w http.ResponseWriter, r *http.Request, waiting sessi
 		return
 	}
 	code := fmt.Sprintf("%06d", number)
-	s.texted.put(s.sessions.id(r), code)
-	s.send(message{To: waiting.user, By: byText, Text: "Your code is " + code})
+	s.texted.put(waiting.Ticket, code)
+	s.send(message{To: waiting.User, By: byText, Text: "Your code is " + code})
 	next := "/text"
 	if isRemembered(r) {
 		next += "?remember=on"
@@ -40,25 +40,26 @@ func (s *service) sendText(w http.ResponseWriter, r *http.Request, waiting sessi
 	http.Redirect(w, r, next, http.StatusSeeOther)
 }
 
-func (s *service) showText(w http.ResponseWriter, r *http.Request, waiting session) {
-	s.render(w, http.StatusOK, "code", form{User: waiting.user, Sent: true, Remember: isRemembered(r)})
+func (s *service) showText(w http.ResponseWriter, r *http.Request, waiting sessionData) {
+	s.render(w, http.StatusOK, "code", codeForm(r, waiting, true))
 }
 
 // takeText takes a code only in the session that asked for it, which signing in ends.
-func (s *service) takeText(w http.ResponseWriter, r *http.Request, waiting session) {
+func (s *service) takeText(w http.ResponseWriter, r *http.Request, waiting sessionData) {
 	result, err := s.try(w, r, httplogin.Step{
-		UserID:       waiting.user,
-		Method:       methodText,
-		SecondFactor: true,
-		Remember:     isRemembered(r),
+		UserID:         waiting.User,
+		Method:         methodText,
+		SecondFactor:   true,
+		Remember:       isRemembered(r),
+		SharedComputer: waiting.SharedComputer,
 		Check: func(context.Context) (bool, error) {
-			code, wasSent := s.texted.peek(s.sessions.id(r))
+			code, wasSent := s.texted.peek(waiting.Ticket)
 			return wasSent && subtle.ConstantTimeCompare([]byte(code), []byte(withoutSpaces(r.PostFormValue("code")))) == 1, nil
 		},
 	})
 	if err != nil {
-		s.showProblem(w, "code", form{User: waiting.user, Sent: true, Remember: isRemembered(r)}, err)
+		s.showProblem(w, "code", codeForm(r, waiting, true), err)
 		return
 	}
-	s.signIn(w, r, waiting.user, result.Login)
+	s.signIn(w, r, waiting.User, result.Login)
 }
