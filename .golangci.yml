@@ -82,13 +82,18 @@ linters:
             - {pkg: github.com/adaptauth/adaptauth/, desc: "an adapter imports the root, and no other adapter"}
         drivers:
           files:
-            - "${base-path}/{httplogin,live,replay,session,train}/**"
+            - "${base-path}/{dbsc,httplogin,live,replay,session,train}/**"
             - "!$test"
           deny:
             - {pkg: github.com/adaptauth/adaptauth/boltstore, desc: "it brings a database driver"}
             - {pkg: github.com/adaptauth/adaptauth/pgstore, desc: "it brings a database driver"}
             - {pkg: github.com/adaptauth/adaptauth/redisstore, desc: "it brings a database driver"}
             - {pkg: github.com/adaptauth/adaptauth/ldapdir, desc: "it brings an LDAP client"}
+        jose: # a program without the binding does not link it
+          files: ["!${base-path}/dbsc/**", "!${base-path}/examples/**", "!$test"]
+          deny:
+            - {pkg: github.com/go-jose/go-jose, desc: "it is for package dbsc"}
+            - {pkg: github.com/adaptauth/adaptauth/dbsc, desc: "it brings a JOSE library"}
         tests:
           files: ["!$test", "!${base-path}/internal/testkit/**", "!${base-path}/internal/storetest/**"]
           deny:

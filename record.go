@@ -151,9 +151,11 @@ func (t *turn) appendLearning(ops []ledger.Op, login layout.Login, kept keeping)
 		return ops
 	}
 	list, keptFor := &f.view.devices, max(f.retention, f.program.longestTrust)
-	if f.program.rotatesTokens {
+	if f.program.rotatesTokens && list.Knows() {
 		ops = list.AppendRetiring(ops, a.Device, a.Time, keptFor)
 	}
+	login.Binding = a.Binding
+	ops = list.AppendBinding(ops, login.Device, a.Binding)
 	switch {
 	case kept.token == "":
 	case list.Knows() && login.Device != a.Device && !kept.trust:

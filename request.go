@@ -49,6 +49,11 @@ type Request struct {
 	// secret. A placeholder such as "null" or "0" is no token.
 	Device string
 
+	// BoundKey names a key that the client has just proved to hold, as package dbsc has a browser do.
+	// Never take it from the client. A login binds its device to that key, and the device is unknown
+	// to every later request that lacks it.
+	BoundKey string
+
 	// Application names what is being logged in to, in up to 512 bytes.
 	Application string
 

@@ -88,6 +88,10 @@ func (h sessionHost) Now() time.Time  { return h.e.now() }
 func (h sessionHost) HasLedger() bool { return h.e.current.Load().ledger != nil }
 func (h sessionHost) Endings() uint64 { return h.e.current.Load().endings.Load() }
 
+func (h sessionHost) Apply(ctx context.Context, now time.Time, ops []ledger.Op) error {
+	return (&facts{setup: h.e.current.Load(), ctx: ctx, req: Request{Time: now}}).apply(ops)
+}
+
 func (h sessionHost) Visit(ctx context.Context, userID string, ip netip.Addr, userAgent string, now time.Time) (sessions.Visit, error) {
 	f, err := h.e.newFacts(ctx, h.e.current.Load(), Request{UserID: userID, IP: ip, UserAgent: userAgent, Time: now}, true)
 	if err != nil {

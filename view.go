@@ -65,6 +65,7 @@ func (f *facts) attempt() *layout.Attempt {
 		}
 		*a = layout.NewAttempt(f.req.UserID, f.req.Device, method, f.req.IP, f.req.Time)
 		a.IsSecondFactor, a.IsSending = f.req.SecondFactor, f.req.Sending
+		a.Binding = a.User.Binding(f.req.BoundKey)
 		f.tally.Open(&f.program.limits, a)
 	}
 	return a

@@ -123,16 +123,17 @@ func methodsOf(p *program, stored *devices.Activity, tried []string) []Method {
 	return methods
 }
 
-// A client is a Way, and the digest of the token that it would bring.
+// A client is a Way, and the digests of the token and the key that it would bring.
 type client struct {
 	Way
 	token layout.Device
+	key   layout.Binding
 }
 
 func clientsOf(known []devices.Device, past []Access, given netip.Addr) (clients []*client) {
 	for _, d := range known {
 		way := Way{Kind: WayDevice, Device: DeviceID(d.Last.DeviceID().ID()), IP: cmp.Or(given, d.Last.IP)}
-		clients = append(clients, &client{way, d.Last.Device})
+		clients = append(clients, &client{way, d.Last.Device, d.Last.Binding})
 	}
 	if hasNetwork(past, given) {
 		past, given = slices.Concat([]Access{{IP: given}}, past), netip.Addr{}
@@ -156,7 +157,7 @@ func (c *client) try(ctx context.Context, e *Evaluator, s *setup, req Request) e
 	f.parts = f.partsForRules().and(parts{history: true})
 	if c.Kind == WayDevice { // only the digest of its token is known
 		f.req.Device = string(c.Device)
-		f.attempt().Device = c.token
+		f.attempt().Device, f.attempt().Binding = c.token, c.key
 	}
 	left := policy.Policy{Rules: slices.Clone(s.program.Rules), Otherwise: s.program.Otherwise}
 	if !c.IP.IsValid() {

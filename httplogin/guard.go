@@ -78,6 +78,9 @@ type Config struct {
 }
 
 // A SessionStarter gives a client the first proof of the session that a login has started.
+//
+// If it also has the method BoundKey(*http.Request) string, as those of packages
+// session and dbsc do, that gives each step its [adaptauth.Request.BoundKey].
 type SessionStarter interface {
 	Start(w http.ResponseWriter, r *http.Request, userID string, login adaptauth.LoginID) error
 }

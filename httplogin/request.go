@@ -44,9 +44,11 @@ func (g *Guard) request(r *http.Request, userID string) (adaptauth.Request, erro
 		return adaptauth.Request{}, err
 	}
 	g.warnOfProxy(r, ip)
-	return adaptauth.Request{
-		UserID: userID, IP: ip, UserAgent: r.UserAgent(), Device: g.readToken(r), Application: g.cfg.Application,
-	}, nil
+	req := adaptauth.Request{UserID: userID, IP: ip, UserAgent: r.UserAgent(), Device: g.readToken(r), Application: g.cfg.Application}
+	if binder, ok := g.cfg.Sessions.(interface{ BoundKey(*http.Request) string }); ok {
+		req.BoundKey = binder.BoundKey(r)
+	}
+	return req, nil
 }
 
 // warnOfProxy says, once, that the address taken for the client's seems to be a proxy's.

@@ -35,12 +35,16 @@ func (w *Watch) check(ctx context.Context, req *Request) (Result, error) {
 	case req.Proof == "":
 		return Result{Reason: NoProof}, nil
 	}
-	secret, ok := who.verify(w.cfg.Keys, req.Proof)
-	if !ok {
+	secret, boundTo, ok := who.verify(w.cfg.Keys, req.Proof)
+	key := who.user.Binding(req.boundKey)
+	switch who.boundTo = boundTo; {
+	case !ok:
 		return Result{Reason: UnknownProof}, nil
+	case boundTo != layout.Binding{} && boundTo != key:
+		return Result{Reason: NoKey}, nil
 	}
 
-	now, c := w.host.Now(), claim{who.login, secret, who.clientOf(req.IP, req.UserAgent)}
+	now, c := w.host.Now(), claim{who.login, secret, who.clientOf(req.IP, req.UserAgent), key}
 	state, endings := w.cache.look(&who.user, &c, now, w.host.Endings()), w.host.Endings()
 	if state.isFresh && state.isHeld && !state.mustPoll {
 		return state.result, nil
@@ -80,6 +84,7 @@ type claim struct {
 	login  layout.LoginID
 	secret sessions.Secret
 	client sessions.Client
+	key    layout.Binding // which the client has proved to hold, if any
 }
 
 // rule judges a claim by what is stored. It also says until when the same claim gets the same result.
@@ -89,6 +94,11 @@ func (w *Watch) rule(v sessions.Visit, who *holder, c *claim, pages layout.Pages
 		return Result{Reason: reason}, until
 	}
 	result.Changes = changesSince(v, &s)
+	lapses, hasKey := w.checkKey(v.Attempt(), who, c, pages)
+	if !hasKey { // before the secret is judged, so that a copy without the key disturbs nobody
+		result.Reason = NoKey
+		return result, until
+	}
 	isDisabled, directoryErr := v.IsDisabled()
 	if isDisabled {
 		if result.Reason = Disabled; !w.cfg.ReportOnly {
@@ -114,6 +124,9 @@ func (w *Watch) rule(v sessions.Visit, who *holder, c *claim, pages layout.Pages
 		result.Proof = who.sign(w.cfg.Keys[0], ruling.Offer)
 	}
 	result.Degraded = cmp.Or(result.Degraded, directoryErr)
+	if !lapses.IsZero() && lapses.Before(ruling.Until) {
+		return result, lapses
+	}
 	return result, ruling.Until
 }
 

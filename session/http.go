@@ -60,6 +60,10 @@ func (w *Watch) Middleware(hooks Hooks, next http.Handler) http.Handler {
 		switch {
 		case !result.Ended:
 			next.ServeHTTP(reply, r)
+		case result.Reason == NoKey && r.Header.Get("Secure-Session-Skipped") != "":
+			// The browser could not renew its short cookie, and will try again. A thief who says so gains nothing.
+			reply.Header().Set("Retry-After", "10")
+			http.Error(reply, "Your browser could not confirm your session. Please try again in a moment.", http.StatusServiceUnavailable)
 		case hooks.Ended != nil:
 			hooks.Ended(reply, r, result)
 		default:
@@ -75,7 +79,9 @@ func (w *Watch) CheckRequest(reply http.ResponseWriter, r *http.Request, userID 
 	if err != nil {
 		return Result{Ended: true}, err
 	}
-	result, err := w.Check(r.Context(), Request{UserID: userID, Login: login, Proof: w.readProof(r, login), IP: ip, UserAgent: r.UserAgent()})
+	result, err := w.Check(r.Context(), Request{
+		UserID: userID, Login: login, Proof: w.readProof(r, login), IP: ip, UserAgent: r.UserAgent(), boundKey: w.BoundKey(r),
+	})
 	if result.Proof != "" {
 		w.writeProof(reply, r, login, result.Proof)
 	}
@@ -85,7 +91,7 @@ func (w *Watch) CheckRequest(reply http.ResponseWriter, r *http.Request, userID 
 // Start gives the client the first proof of its session. Package httplogin calls it for
 // you, if it has been given the Watch. The error is a [*adaptauth.RequestError].
 func (w *Watch) Start(reply http.ResponseWriter, r *http.Request, userID string, login adaptauth.LoginID) error {
-	proof, err := w.Proof(userID, login)
+	proof, err := w.firstProof(userID, login, w.BoundKey(r))
 	if err != nil {
 		return err
 	}

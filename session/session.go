@@ -24,6 +24,7 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/binding"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 	"github.com/adaptauth/adaptauth/internal/lockout/sessions"
 	"github.com/adaptauth/adaptauth/internal/proxy"
@@ -59,6 +60,8 @@ type Config struct {
 // A Watch checks sessions. It is safe for concurrent use, starts no goroutine, and
 // needs no closing. It remembers up to 50,000 users' recent checks, in at most 45 MB.
 type Watch struct {
+	sealed
+
 	cfg    Config
 	host   sessions.Host
 	timing sessions.Timing
@@ -87,7 +90,12 @@ func New(cfg Config) (*Watch, error) {
 	if err := checkHTTP(&cfg); err != nil {
 		return nil, err
 	}
-	return &Watch{cfg: cfg, host: sessions.HostOf(cfg.Evaluator), timing: timing, cache: newCache()}, nil
+	w := &Watch{cfg: cfg, host: sessions.HostOf(cfg.Evaluator), timing: timing, cache: newCache()}
+	w.sealed = binding.Seal(&binding.Watch{
+		Host: w.host, Keys: cfg.Keys, Grace: timing.Grace, Header: cfg.Header, Bind: w.bind,
+		Cookie: http.Cookie{Name: proxy.HostPrefix + cfg.CookieName + "-bound", Path: "/", Secure: true, HttpOnly: true, SameSite: cfg.SameSite},
+	})
+	return w, nil
 }
 
 // A Request is one request of a client that is logged in.
@@ -99,6 +107,8 @@ type Request struct {
 	Proof     string // the latest that the client was given
 	IP        netip.Addr
 	UserAgent string
+
+	boundKey string // only a cookie can show one
 }
 
 // A Result is what a check found.
@@ -121,12 +131,13 @@ type Result struct {
 // A Reason says why a request is ended.
 type Reason string
 
-// The reasons. The first three end only the request, since anybody who has copied your own cookie
+// The reasons. The first four end only the request, since anybody who has copied your own cookie
 // can cause them. So do not destroy the session on your server for them: the owner may be using it.
 const (
 	NoLogin      Reason = "no_login"      // your session has no login ID: see [Watch.Adopt]
 	NoProof      Reason = "no_proof"      // the client sent none
 	UnknownProof Reason = "unknown_proof" // it is malformed, or was not made for this login
+	NoKey        Reason = "no_key"        // the session is bound by package dbsc, and the short cookie is missing or has expired
 
 	Revoked  Reason = "revoked"  // by a logout, a revoked device, disowning, a reset or forgetting
 	Copied   Reason = "copied"   // two copies of the session, or of its device's token, were seen
@@ -140,10 +151,15 @@ type Changes struct{ Country, NetworkOwner, Browser bool }
 // Proof returns the first proof of a session, for a login that has just passed with
 // [adaptauth.Step.Session]. It asks no store. The error is a [*adaptauth.RequestError].
 func (w *Watch) Proof(userID string, login adaptauth.LoginID) (string, error) {
+	return w.firstProof(userID, login, "")
+}
+
+func (w *Watch) firstProof(userID string, login adaptauth.LoginID, boundKey string) (string, error) {
 	who, err := w.identify(userID, login)
 	if err != nil {
 		return "", err
 	}
+	who.boundTo = who.user.Binding(boundKey)
 	return who.sign(w.cfg.Keys[0], &sessions.Secret{Issued: w.host.Now()}), nil
 }
 

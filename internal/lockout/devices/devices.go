@@ -34,6 +34,9 @@ type List struct {
 func Of(a *layout.Attempt, pages layout.Pages) List {
 	l := List{attempt: a, members: pages.Of(a.Key(layout.Devices))}
 	l.known, l.trusted = l.find(a.Device, layout.Known), l.find(a.Device, layout.Trusted)
+	if l.lacksKeyOf(l.known) || l.lacksKeyOf(l.trusted) {
+		l.known, l.trusted = nil, nil
+	}
 	return l
 }
 

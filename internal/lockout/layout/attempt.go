@@ -24,6 +24,9 @@ type Attempt struct {
 	// IsSecondFactor and IsSending are as in the request.
 	IsSecondFactor, IsSending bool
 
+	// Binding is the key that the client has proved to hold, if any.
+	Binding Binding
+
 	// Origin is the first token of a known device whose token has been replaced. It is set once the devices have been read.
 	Origin Device
 

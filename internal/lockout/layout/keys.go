@@ -39,6 +39,9 @@ func SiteKey(shard int) ledger.Key { return ledger.Key{'q', byte(shard)} }
 // Notices is the kind of one key for the whole site, which lists the users who have just had a session ended.
 const Notices Kind = 'n'
 
+// Challenges is the kind of a key for each browser's bound key, which lists the challenges that it has just answered.
+const Challenges Kind = 'c'
+
 // A User is the digest of a user ID. People type passwords into the name field,
 // so the ledger never holds the ID itself.
 type User [sha256.Size]byte
@@ -65,6 +68,18 @@ func (u *User) Device(token string) Device {
 	text := append(make([]byte, 0, 256), "device:"...)
 	digest := sha256.Sum256(append(append(text, u[:]...), token...))
 	return Device(digest[:])
+}
+
+// A Binding is the digest of a key that a browser holds, for one user. The zero value is no key.
+type Binding [16]byte
+
+// Binding returns the digest of a key's ID, or no binding for no ID.
+func (u *User) Binding(keyID string) Binding {
+	if keyID == "" {
+		return Binding{}
+	}
+	digest := sha256.Sum256(append(append(append(make([]byte, 0, 128), "key:"...), u[:]...), keyID...))
+	return Binding(digest[:])
 }
 
 // NetworkKey returns the key of the users who failed from a network.

@@ -62,6 +62,9 @@ type Login struct {
 	Origin   Device  // the device's first token, if that has been replaced
 	Rule     string  // which asked an unfinished login for its second factor; it is cut to fit
 	Disowned bool
+
+	// Binding is the key without which the token counts for nothing. Only a device has one, and so never beside a Rule.
+	Binding Binding
 }
 
 // DeviceID returns the digest that names the login's device, whichever token that has.
@@ -88,7 +91,7 @@ func (l *Login) Name(at time.Time) string {
 	return string(append(name, l.IP.AsSlice()...))
 }
 
-// Detail returns a byte of flags, then five to ten fields, each after a byte with its length.
+// Detail returns a byte of flags, then five to eleven fields, each after a byte with its length.
 func (l *Login) Detail() string {
 	var flags byte
 	if l.SecondFactor {
@@ -107,7 +110,7 @@ func (l *Login) Detail() string {
 	if l.ID != (LoginID{}) {
 		id = string(l.ID[:])
 	}
-	optional := []string{l.Method, l.Replaces.field(), id, l.Origin.field(), safetext.Cut(l.Rule, mostRuleBytes)}
+	optional := []string{l.Method, l.Replaces.field(), id, l.Origin.field(), safetext.Cut(l.Rule, mostRuleBytes), Device(l.Binding).field()}
 	for len(optional) > 0 && optional[len(optional)-1] == "" {
 		optional = optional[:len(optional)-1]
 	}
@@ -144,7 +147,7 @@ func ParseLogin(detail string) (Login, error) {
 		return Login{}, errDetail
 	}
 	flags, rest := detail[0], detail[1:]
-	var fields [requiredFields + 5]string
+	var fields [requiredFields + 6]string
 	for i := range fields {
 		if rest == "" || len(rest) <= int(rest[0]) {
 			if i < requiredFields {
@@ -168,5 +171,6 @@ func ParseLogin(detail string) (Login, error) {
 	copy(l.Replaces[:], fields[6])
 	copy(l.ID[:], fields[7])
 	copy(l.Origin[:], fields[8])
+	copy(l.Binding[:], fields[10])
 	return l, nil
 }

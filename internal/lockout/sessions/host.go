@@ -19,6 +19,9 @@ type Host interface {
 	// Endings counts the times that this process has ended sessions.
 	Endings() uint64
 
+	// Apply does operations that belong to no user.
+	Apply(ctx context.Context, now time.Time, ops []ledger.Op) error
+
 	// Visit opens a user's account for one request, at one time. The user's ID has been checked.
 	Visit(ctx context.Context, userID string, ip netip.Addr, userAgent string, now time.Time) (Visit, error)
 }

@@ -80,6 +80,9 @@ func (l List) Record(s *Session, u *Use, keptFor time.Duration) []ledger.Op {
 	}
 	times := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, uint64(u.Issued.UnixMicro())), uint64(u.Returned.UnixMicro()))
 	ops := []ledger.Op{Keep(a, &s.Login, keptFor), unlessEnded(s.ID, a.Add(key, s.ID.Name(use), keptUses, string(name), string(times), keptFor))}
+	if b, ok := l.BindingOf(s.ID); ok {
+		ops = append(ops, l.keepBinding(s.ID, b, keptFor))
+	}
 	for _, old := range l.uses(s.ID) {
 		if old.Generation+1 < u.Generation {
 			ops = append(ops, layout.Removal(key, string(generationPrefix(s.ID, old.Generation))))

@@ -16,6 +16,7 @@ import (
 const (
 	live   = "s" // its time is that of the latest change of secret, and its detail is the login
 	use    = "u" // see [Use]
+	bound  = "k" // its time is that of the browser's registration, and its detail is a [layout.Binding]
 	ended  = "x" // its detail is a [Cause]
 	copied = "c" // a copy has been reported
 	latest = "z" // its time is that of the user's latest ending, of whatever session
@@ -116,7 +117,7 @@ func End(a *layout.Attempt, cause Cause, ids ...layout.LoginID) (marks, removals
 	marks = append(marks, layout.Kept(a.Add(key, latest, 1, latest, "", restorableFor)))
 	for _, id := range ids {
 		marks = append(marks, layout.Kept(a.Add(key, ended, 2*Most, id.Name(ended), string(cause), restorableFor)))
-		removals = append(removals, layout.Removal(key, id.Name(live)), layout.Removal(key, id.Name(use)))
+		removals = append(removals, layout.Removal(key, id.Name(live)), layout.Removal(key, id.Name(use)), layout.Removal(key, id.Name(bound)))
 	}
 	if len(ids) > 0 {
 		marks = append(marks, layout.Kept(a.Add(noticeKey, "", mostNotices, a.User.Name(), "", NoticeLasts)))
@@ -126,7 +127,7 @@ func End(a *layout.Attempt, cause Cause, ids ...layout.LoginID) (marks, removals
 
 // Erase returns the operations that remove all that is stored of the user's sessions, but for the marks of their endings.
 func Erase(user *layout.User) (ops []ledger.Op) {
-	for _, prefix := range []string{live, use, copied} {
+	for _, prefix := range []string{live, use, bound, copied} {
 		ops = append(ops, layout.Removal(user.Key(layout.Sessions), prefix))
 	}
 	return ops
