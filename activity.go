@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/adaptauth/adaptauth/internal/lockout/counts"
 	"github.com/adaptauth/adaptauth/internal/lockout/devices"
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 	"github.com/adaptauth/adaptauth/internal/lockout/sessions"
@@ -113,7 +114,7 @@ func (e *Evaluator) Activity(ctx context.Context, userID string) (Activity, erro
 		a.Failures = append(a.Failures, FailedLogin{login.Time, login.IP, login.Location, login.Device, login.Method})
 	}
 	for _, m := range pages.Of(f.attempt().Key(layout.Tries)) {
-		a.Attempts = append(a.Attempts, Attempt{m.Time, Method(m.Detail)})
+		a.Attempts = append(a.Attempts, Attempt{m.Time, Method(counts.MethodOfAttempt(&m))})
 	}
 	for _, s := range sessions.Of(f.attempt(), pages).All() {
 		a.Sessions = append(a.Sessions, Session{show(f, devices.Entry{Login: s.Login, Time: s.ID.Time()}), s.LastSeen})

@@ -204,6 +204,7 @@ type endpoint struct {
 var endpoints = map[string]endpoint{
 	"try/start":  {answer: (*handler).start},
 	"try/finish": {answer: (*handler).finish},
+	"try/cancel": {answer: (*handler).cancel},
 
 	"session/check": {answer: (*handler).checkSession, isSession: true},
 	"session/end":   {answer: (*handler).endSession, isSession: true},

@@ -88,6 +88,26 @@ paths:
         4XX: {$ref: "#/components/responses/Refused"}
         "500": {$ref: "#/components/responses/Failed"}
 
+  /api/v1/try/cancel:
+    post:
+      operationId: cancelSending
+      tags: [try]
+      summary: Take a sending that failed off the user's count
+      description: Post the body with which try/start let it pass. Each request gives one sending back, so do not retry one.
+      requestBody: {$ref: "#/components/requestBodies/Step"}
+      responses:
+        "200":
+          description: Her newest sending by that method, if she has one, no longer counts. The counts of the address and the site keep it.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [outcome]
+                properties:
+                  outcome: {type: string, enum: [cancelled]}
+        4XX: {$ref: "#/components/responses/Refused"}
+        "500": {$ref: "#/components/responses/Failed"}
+
   /api/v1/session/check:
     post:
       operationId: checkSession
@@ -492,6 +512,7 @@ components:
               application: {$ref: "#/components/schemas/Application"}
               method: {$ref: "#/components/schemas/Method"}
               second_factor: {type: boolean, description: The login passed a second factor.}
+              send_failed: {type: boolean, description: For release only. Take a sending that failed off the user's count.}
               guess: {$ref: "#/components/schemas/Guess"}
               captcha_passed: {$ref: "#/components/schemas/CaptchaPassed"}
               facts: {$ref: "#/components/schemas/Facts"}

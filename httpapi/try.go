@@ -21,6 +21,8 @@ const (
 
 	// outcomeError answers resultError: the reservation is free, and nothing was counted.
 	outcomeError adaptauth.StepOutcome = "error"
+
+	outcomeCancelled adaptauth.StepOutcome = "cancelled"
 )
 
 var errNotChecked = errors.New("the caller could not make the check")
@@ -37,24 +39,34 @@ type stepReply struct {
 	Locked      bool                  `json:"locked,omitempty"`
 }
 
-func (h *handler) start(c *call) reply {
-	f := newForm(c.body)
+func readStep(f *form) (adaptauth.Request, adaptauth.Step) {
 	req := adaptauth.Request{
 		UserID: f.text("user_id"), IP: f.address("ip_address"), UserAgent: f.text("user_agent"), Device: f.text("token"),
 		Method: adaptauth.Method(f.text("method")), SecondFactor: f.flag("second_factor"), Guess: f.text("guess"),
 		CaptchaPassed: f.flag("captcha_passed"), Facts: f.facts(), Application: f.text("application"),
 	}
-	step := adaptauth.Step{Send: f.flag("send"), Confirm: f.flag("confirm")}
+	return req, adaptauth.Step{Send: f.flag("send"), Confirm: f.flag("confirm")}
+}
+
+// stepFailed is failed for a body whose device is its token.
+func (h *handler) stepFailed(c *call, err error) reply {
+	if refused, ok := errors.AsType[*adaptauth.RequestError](err); ok && refused.Field == adaptauth.FieldDevice {
+		return badRequest(errors.New("token " + refused.Reason))
+	}
+	return h.failed(c, err)
+}
+
+func (h *handler) start(c *call) reply {
+	f := newForm(c.body)
+	req, step := readStep(f)
 	if err := f.err(); err != nil {
 		return badRequest(err)
 	}
 	result, ticket, err := h.evaluator.Start(c.Context(), req, step)
-	if refused, ok := errors.AsType[*adaptauth.RequestError](err); ok && refused.Field == adaptauth.FieldDevice {
-		return badRequest(errors.New("token " + refused.Reason))
-	}
 	if err != nil {
-		return h.failed(c, err)
+		return h.stepFailed(c, err)
 	}
+	h.noteUnlimited(c.Context(), &result)
 	d := result.Decision
 	started := stepReply{Outcome: result.Outcome, RetryAfter: math.Ceil(d.RetryAfter.Seconds()), RedirectURL: d.RedirectURL}
 	if ticket != "" {
@@ -67,6 +79,19 @@ func (h *handler) start(c *call) reply {
 	answer := success(started)
 	answer.retryAfter = d.RetryAfter
 	return answer
+}
+
+// cancel takes the body with which a sending passed.
+func (h *handler) cancel(c *call) reply {
+	f := newForm(c.body)
+	req, _ := readStep(f)
+	if err := f.err(); err != nil {
+		return badRequest(err)
+	}
+	if err := h.evaluator.CancelSending(context.WithoutCancel(c.Context()), req); err != nil {
+		return h.stepFailed(c, err)
+	}
+	return success(stepReply{Outcome: outcomeCancelled})
 }
 
 func (h *handler) finish(c *call) reply {

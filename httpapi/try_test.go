@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/base64"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -158,6 +159,37 @@ func TestSendingAndConfirming(t *testing.T) {
 	}
 	assert.Equal(t, `{"outcome":"passed"}`, s.step(annAtHome+`,"confirm":true,"second_factor":true`, `"result":"right"`).Raw)
 	assert.Equal(t, "[]", s.activity("logins").Raw)
+}
+
+func TestAFailedSendingIsGivenBack(t *testing.T) {
+	const ownMaking = `"0123456789abcdef0123456789abcdef"`
+	for name, tokenOf := range map[string]func(site) string{
+		"no token":       func(site) string { return `""` },
+		"a known device": func(s site) string { return s.logInWithCode(annAtHome, "").Get("token").Raw },
+		"a token that accesshistory adopted": func(s site) string {
+			s.ok("accesshistory", annAtHome+`,"device":`+ownMaking)
+			return ownMaking
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newSite(t)
+			text := annAtHome + `,"send":true,"method":"sms","token":` + tokenOf(s)
+			for range 7 {
+				require.Equal(t, "passed", s.ok("try/start", text).Get("outcome").Str)
+				assert.Equal(t, `["sms"]`, s.activity("attempts.#.method").Raw)
+				assert.Equal(t, `{"outcome":"cancelled"}`, s.ok("try/cancel", text).Raw)
+			}
+			s.refuses(400, "method must name what is sent", "try/cancel", annAtHome)
+		})
+	}
+}
+
+func TestASendingThatNoRuleLimitsIsLogged(t *testing.T) {
+	var log strings.Builder
+	s := newSite(t)
+	s.cfg.Policy = plainPolicy
+	s.replica(httpapi.Config{Logger: slog.New(slog.NewTextHandler(&log, nil))}).ok("try/start", annAtHome+`,"send":true,"method":"sms"`)
+	assert.Contains(t, log.String(), "no rule could limit")
 }
 
 func TestFinishingTwiceCountsOnce(t *testing.T) {

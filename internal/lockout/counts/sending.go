@@ -28,6 +28,9 @@ func MethodsTried(a *layout.Attempt, pages layout.Pages) (checked, sent []string
 	return checked, sent
 }
 
+// MethodOfAttempt returns the name of the method of one of a user's counted attempts.
+func MethodOfAttempt(m *ledger.Member) string { return strings.TrimPrefix(m.Detail, sentMark) }
+
 // CancelSending returns the operations that take the newest sending by the attempt's method off the user's count.
 func (t *Tally) CancelSending(p Pool) []ledger.Op {
 	key, pool := t.attempt.Key(layout.Tries), t.stored(p)
