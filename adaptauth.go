@@ -77,7 +77,7 @@ type Evaluator struct {
 }
 
 // sealed is how replay and the command reach the tree: see [policy.Inside].
-type sealed = policy.Sealed[Request, Explanation]
+type sealed = policy.Sealed[Request, Decision, Explanation]
 
 // sealedHost is how package session reaches the ledger: see [sessions.HostOf].
 type sealedHost = sessions.Sealed
@@ -97,9 +97,10 @@ func New(cfg Config) (*Evaluator, error) {
 		e.now = time.Now
 	}
 	e.now = first.correcting(e.now)
-	e.sealed = policy.Seal(policy.Internals[Request, Explanation]{
+	e.sealed = policy.Seal(policy.Internals[Request, Decision, Explanation]{
 		Policy:  func() *policy.Policy { return &e.current.Load().program.Policy },
 		Explain: e.explain,
+		Rerun:   e.rerun,
 	})
 	e.sealedHost = sessions.Seal(sessionHost{e})
 	e.current.Store(first)

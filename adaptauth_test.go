@@ -125,7 +125,7 @@ func TestDecisionsNeverSeeAMixOfUpdates(t *testing.T) {
 func TestAuditLog(t *testing.T) {
 	var log bytes.Buffer
 	steady := func(_ []string, a slog.Attr) slog.Attr {
-		if a.Key == slog.TimeKey || a.Key == "duration" {
+		if a.Key == slog.TimeKey || a.Key == "duration" || a.Key == "request_time" {
 			return slog.Attr{}
 		}
 		return a
@@ -141,7 +141,7 @@ func TestAuditLog(t *testing.T) {
 	assert.ErrorAs(t, ev.Forget(t.Context(), "ann"), new(*SourceError))
 	assert.Equal(t, `level=INFO msg=decision user="ann level=info" ip=198.18.3.1 status=Continue rule="" degraded=false
 level=WARN msg=decision user=ann ip=10.0.0.5 status=TwoFactor rule=new degraded=true reported=[watch] cause="history failed: the source is down"
-level=WARN msg=access user=ann ip=10.0.0.5 cause="history failed: the source is down"
+level=WARN msg=access user=ann ip=10.0.0.5 outcome=passed login=00059fc9cf607000ddcc33fe80b4d58a cause="history failed: the source is down"
 level=WARN msg=forget user=ann cause="history failed: the source is down"
 `, log.String())
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/adaptauth/adaptauth/internal/attack"
 	"github.com/adaptauth/adaptauth/internal/lockout/counts"
+	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
@@ -65,6 +66,21 @@ type Event struct {
 	// rule read it. For the other kinds, a failure means that nothing is known
 	// to have changed.
 	Failures []*SourceError
+
+	// Attack is set for EventAttackStart.
+	Attack AttackSigns
+
+	// These are for [AuditLog], so that a step can be replayed.
+	sent                   layout.Device // the token that came with a login, since Request has the one that is kept
+	isRemembered, isShared bool
+	repeats                time.Time // when the same wrong password last failed
+}
+
+// AttackSigns are what made [UnderAttack] true: about how many strangers failed
+// Within some time, and how many usually do.
+type AttackSigns struct {
+	Failures, Usual float64
+	Within          time.Duration
 }
 
 // An EventKind says which call an [Event] is from.
@@ -158,11 +174,12 @@ func (e *Evaluator) reportChange(f *facts, event Event, start time.Time, err err
 func (e *Evaluator) reportAttack(f *facts) {
 	change := f.siteChange
 	if f.siteChange = attack.NoChange; change != attack.NoChange && e.observer != nil {
-		kind := EventAttackEnd
+		event := Event{Kind: EventAttackEnd, Request: Request{Time: f.req.Time}}
 		if change == attack.Started {
-			kind = EventAttackStart
+			seen := f.watch.State(f.attempt().Time)
+			event.Kind, event.Attack = EventAttackStart, AttackSigns{seen.Failures, seen.Usual, seen.Within}
 		}
-		e.observer(f.ctx, Event{Kind: kind, Request: Request{Time: f.req.Time}})
+		e.observer(f.ctx, event)
 	}
 }
 

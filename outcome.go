@@ -70,14 +70,15 @@ func (t *turn) fail() (locked bool, err error) {
 		t.reservation = ""
 		return false, nil
 	}
-	failure.IsSign = f.noteFailure()
+	event := t.event(EventFailure, StepWrong)
+	event.repeats, failure.IsSign = f.tally.LastLike(&failure), f.noteFailure()
 	err = t.write(f.tally.AppendFailure(f.writes[:0], &failure), nil, skip).Ledger
 	f.view.err = cmp.Or(err, f.view.err)
 	filled := f.tally.Counted(&failure, f.writes)
 	locked = slices.ContainsFunc(filled, func(c *policy.Count) bool { return c.Of == policy.Failures }) && t.isLockedByOne()
 
 	if t.e.observer != nil {
-		t.e.reportChange(f, t.event(EventFailure, StepWrong), began, err)
+		t.e.reportChange(f, event, began, err)
 		if locked {
 			t.e.observer(f.ctx, Event{Kind: EventLock, Request: f.req, Device: f.deviceID(), Decision: decide(f, t.asPerson(), nil)})
 		}

@@ -51,21 +51,29 @@ func (t *turn) keepingFor(answer *Answer) keeping {
 	return keeping{token: token.New(t.userID), trust: trust}
 }
 
-// logInWithToken is logIn for a step, which gives out the tokens.
-// If the ledger fails, the client keeps its token, and the login names no device.
-func (t *turn) logInWithToken(answer *Answer) (err error) {
-	f := t.f
-	t.readForLogin()
-	login, kept := describe(f), t.keepingFor(answer)
-	login.ID, kept.session = t.login, answer.Session
-	if kept.token != f.req.Device {
+// describeKeeping returns the login as it is stored. A known device keeps its ID under a new token.
+func (t *turn) describeKeeping(kept keeping) layout.Login {
+	login := describe(t.f)
+	login.ID = t.login
+	if kept.token != t.f.req.Device {
 		if login.KnownDevice && kept.token != "" {
 			login.Origin = login.DeviceID()
 		} else {
 			login.Origin = layout.Device{}
 		}
-		login.Device = f.attempt().User.Device(kept.token)
+		login.Device = t.f.attempt().User.Device(kept.token)
 	}
+	return login
+}
+
+// logInWithToken is logIn for a step, which gives out the tokens.
+// If the ledger fails, the client keeps its token, and the login names no device.
+func (t *turn) logInWithToken(answer *Answer) (err error) {
+	f := t.f
+	t.readForLogin()
+	kept := t.keepingFor(answer)
+	kept.session = answer.Session
+	login := t.describeKeeping(kept)
 	inLedger := true
 	if earlier, ok := devices.FindLogin(f.attempt(), f.tally.Pages, t.login); ok && earlier.Device == login.Device {
 		login, t.reservation = earlier.Login, "" // the ticket has been finished before
@@ -113,6 +121,7 @@ func (t *turn) logIn(login layout.Login, kept keeping) (inLedger bool, err error
 	ledgerErr := cmp.Or(errs.Ledger, f.view.err)
 	err = cmp.Or(historyErr, errs.History, ledgerErr)
 	if t.e.observer != nil {
+		event.sent, event.isRemembered, event.isShared = f.attempt().Device, kept.trust && kept.token != "", kept.isShared
 		f.req.Device, event.Device = kept.token, DeviceID(login.DeviceID().ID())
 		t.e.reportChange(f, event, began, err)
 	}

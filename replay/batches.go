@@ -70,7 +70,9 @@ func (r *run) decideBatches(ctx context.Context, waiting <-chan []decidedRow, do
 	for batch := range waiting {
 		for i := range batch {
 			d := &batch[i]
-			d.err = r.decider.decide(ctx, d.index, &d.Result)
+			if d.err = r.catchUp(ctx, &r.log.rows[d.index]); d.err == nil {
+				d.err = r.decider.decide(ctx, d.index, &d.Result)
+			}
 		}
 		done <- batch
 	}

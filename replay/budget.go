@@ -21,6 +21,7 @@ const (
 	userCost     = 300
 	detailCost   = 300
 	extraCost    = 250
+	stepCost     = 250
 	factCost     = 120
 	textCost     = 60
 	idCost       = 60

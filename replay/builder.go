@@ -72,7 +72,7 @@ func newBuilder(format Format, isSeveral bool) (*builder, error) {
 		return nil, err
 	}
 	return &builder{
-		Log: Log{extras: make([]extra, 1)}, extraIndex: map[string]uint32{},
+		Log: Log{extras: make([]extra, 1), steps: make([]step, 1)}, extraIndex: map[string]uint32{},
 		format: format, isSeveral: isSeveral, now: time.Now(), reader: logfile.NewReader(format.options()),
 		userIndex: map[string]uint32{}, detailIndex: map[detail]uint32{}, texts: map[string]string{},
 		accounts: accounts{users: map[spelling]uint32{}}, kinds: kindCounts{}, doubts: kindCounts{},
@@ -149,9 +149,6 @@ func (b *builder) add(line int, record *provider.Record) error {
 		micros: when.UnixMicro(), ip: ip.As16(), user: user, line: uint32(b.lines + line),
 		detail: b.detailOf(record), outcome: record.Outcome, unknownUser: record.UnknownUser,
 	}
-	if record.IsWhole {
-		r.role = surelyWhole
-	}
 	isOpen := !ifMonthFirst.IsZero()
 	for range 1 + record.Repeats {
 		if record.ID.Text != "" && !isOpen && b.isRepeat(&r, record.ID) {
@@ -176,7 +173,7 @@ func checkRecord(record *provider.Record) error {
 		return record.Err
 	case record.Time == "":
 		return errors.New("the time is missing")
-	case record.User == "" && record.Account == "":
+	case record.User == "" && record.Account == "" && record.Step == nil: // a passkey or a sign-up can name nobody
 		return errors.New("the user is missing")
 	case record.IP == "":
 		return errors.New("the address is missing")
@@ -188,33 +185,39 @@ func (b *builder) finish() (*Log, error) {
 	if err := b.dates.settle(&b.Log); err != nil {
 		return nil, err
 	}
-	if len(b.rows) == 0 {
-		b.source.kinds = b.kinds.list(b.source.NoLogins)
-		return nil, b.whyEmpty()
-	}
 	b.nameAccounts()
 	b.userIndex, b.detailIndex, b.texts, b.extraIndex, b.ids.seen = nil, nil, nil, nil, nil
 	slices.SortFunc(b.rows, b.compare)
 	if len(b.files) > 1 || len(b.ids.issuers) > 1 {
 		b.dropDuplicates()
 	}
-	b.setUnfinishedApart()
-	b.source.kinds = b.kinds.list(b.source.NoLogins)
+	b.readSteps()
 	notes, warnings := b.markInterim()
+	b.findAsides()
+	b.keepDecided()
+	b.source.kinds = b.kinds.list(b.source.NoLogins)
+	if len(b.rows)+len(b.unfinished) == 0 {
+		return nil, b.whyEmpty()
+	}
 	b.describe()
 	b.source.Notes, b.source.Warnings = append(b.source.Notes, notes...), append(b.source.Warnings, warnings...)
 	return new(b.Log), nil
 }
 
-// setUnfinishedApart counts such rows among the events that are no logins, since they are neither successes nor failures.
-func (b *builder) setUnfinishedApart() {
+// keepDecided counts the rows that are neither successes nor failures among the events that are no logins.
+func (b *builder) keepDecided() {
+	before := len(b.rows)
 	b.rows = slices.DeleteFunc(b.rows, func(r row) bool {
-		if r.outcome != provider.Unfinished {
+		switch r.outcome {
+		case provider.Unfinished:
+			b.unfinished = append(b.unfinished, r)
+			b.kinds.add("right password and then "+obstacleWords[b.obstacleOf(&r)], 1)
+		case provider.Begun, provider.Changed:
+			b.kinds.add(string(b.stepAt(&r).Kind), 1)
+		default:
 			return false
 		}
-		b.unfinished = append(b.unfinished, r)
-		b.kinds.add("right password and then "+obstacleWords[b.obstacleOf(&r)], 1)
 		return true
 	})
-	b.source.NoLogins += len(b.unfinished)
+	b.source.NoLogins += before - len(b.rows)
 }

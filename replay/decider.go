@@ -3,8 +3,6 @@ package replay
 import (
 	"context"
 	"fmt"
-
-	"github.com/adaptauth/adaptauth"
 )
 
 // A decider decides logins by both policies, and records them.
@@ -14,8 +12,8 @@ type decider struct {
 	examples      examples // nil unless there is to be a page
 }
 
-func newDecider(cfg *Config) (*decider, error) {
-	first, err := newTrial(cfg, &cfg.Base.Policy)
+func newDecider(cfg *Config, log *Log) (*decider, error) {
+	first, err := newTrial(cfg, &cfg.Base.Policy, log)
 	if err != nil {
 		return nil, err
 	}
@@ -26,7 +24,7 @@ func newDecider(cfg *Config) (*decider, error) {
 	if cfg.Compare == nil {
 		return d, nil
 	}
-	d.second, err = newTrial(cfg, cfg.Compare)
+	d.second, err = newTrial(cfg, cfg.Compare, log)
 	if err != nil {
 		return nil, fmt.Errorf("the second policy: %w", err)
 	}
@@ -52,53 +50,58 @@ func (d *decider) watcher() *trial {
 }
 
 // decide fills in a result that has its login, which is the log's row at index.
-func (d *decider) decide(ctx context.Context, index int, r *Result) error {
-	var err error
-	if d.examples == nil {
-		err = d.ask(ctx, r, manner{explains: d.explainsAll, counts: true})
-	} else {
-		err = d.askForPage(ctx, index, r)
+// Evidence is gathered first, or it would count this very attempt.
+func (d *decider) decide(ctx context.Context, index int, r *Result) (err error) {
+	if d.explainsAll {
+		err = d.ask(ctx, r, (*trial).explain)
+	}
+	if err == nil && d.examples != nil {
+		err = d.offerAsExample(ctx, index, r.withoutDecisions())
 	}
 	if err == nil {
-		err = d.first.record(ctx, &r.Login, &r.Decision)
-	}
-	if err == nil && d.second != nil {
-		err = d.second.record(ctx, &r.Login, &r.Compared)
+		err = d.ask(ctx, r, (*trial).play)
 	}
 	r.UnderAttack = d.watcher() != nil && d.watcher().isUnderAttack
 	return err
 }
 
-// askForPage looks before it counts, since only its decision shows whether a login is wanted as an example.
-func (d *decider) askForPage(ctx context.Context, index int, r *Result) error {
-	if err := d.ask(ctx, r, manner{explains: d.explainsAll}); err != nil {
+func (r *Result) withoutDecisions() Result {
+	return Result{Login: r.Login, UnknownName: r.UnknownName, BreakIn: r.BreakIn}
+}
+
+// offerAsExample takes a glance first, since only its decision shows whether a login is wanted.
+func (d *decider) offerAsExample(ctx context.Context, index int, r Result) error {
+	if err := d.ask(ctx, &r, (*trial).glance); err != nil || !d.examples.wants(index, &r) {
 		return err
 	}
-	if d.examples.wants(index, r) {
-		example := *r
-		if err := d.ask(ctx, &example, manner{explains: true}); err != nil {
-			return err
-		}
-		d.examples.add(index, &example)
-	}
-	if d.first.countsAttempts || d.second != nil && d.second.countsAttempts {
-		return d.ask(ctx, r, manner{explains: d.explainsAll, counts: true})
-	}
-	return nil
+	err := d.ask(ctx, &r, (*trial).explain)
+	d.examples.add(index, &r)
+	return err
 }
 
 // ask reads the facts for both policies first, so that neither counts a login that the other refuses.
-func (d *decider) ask(ctx context.Context, r *Result, m manner) error {
-	var secondFacts *adaptauth.Facts
-	firstFacts, err := d.first.facts.of(&r.Login)
+func (d *decider) ask(ctx context.Context, r *Result, how asker) (err error) {
+	first := r.request()
+	second := first
+	first.Facts, err = d.first.facts.of(&r.Login)
 	if err == nil && d.second != nil {
-		secondFacts, err = d.second.facts.of(&r.Login)
+		second.Facts, err = d.second.facts.of(&r.Login)
 	}
 	if err == nil {
-		err = d.first.rule(ctx, &r.Login, firstFacts, m, ruling{&r.Decision, &r.Rules, &r.AfterCaptcha})
+		err = how(d.first, ctx, &r.Login, first, ruling{&r.Decision, &r.Rules, &r.AfterCaptcha})
 	}
 	if err == nil && d.second != nil {
-		err = d.second.rule(ctx, &r.Login, secondFacts, m, ruling{&r.Compared, &r.ComparedRules, &r.ComparedAfterCaptcha})
+		err = how(d.second, ctx, &r.Login, second, ruling{&r.Compared, &r.ComparedRules, &r.ComparedAfterCaptcha})
 	}
 	return err
+}
+
+// record gives one of the log's asides to both policies.
+func (d *decider) record(ctx context.Context, aside *Login) error {
+	for _, t := range d.trials() {
+		if err := t.record(ctx, aside); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -14,11 +14,11 @@ import (
 const maxDetail = 1100
 
 func (b *builder) detailOf(record *provider.Record) uint32 {
-	d := detail{record.Agent, record.Device, record.Application, record.SecondFactor, record.Obstacle, b.extraOf(&record.Extra)}
+	d := detail{record.Agent, record.Device, record.Application, record.SecondFactor, record.Obstacle, b.extraOf(&record.Extra), b.stepOf(record)}
 	if index, seen := b.detailIndex[d]; seen {
 		return index
 	}
-	return b.indexOf(detail{b.text(d.agent), b.text(d.device), b.text(d.application), d.secondFactor, d.obstacle, d.extra})
+	return b.indexOf(detail{b.text(d.agent), b.text(d.device), b.text(d.application), d.secondFactor, d.obstacle, d.extra, d.step})
 }
 
 func (b *builder) indexOf(d detail) uint32 {

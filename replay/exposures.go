@@ -6,7 +6,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 	"github.com/adaptauth/adaptauth/replay/internal/page"
 	"github.com/adaptauth/adaptauth/replay/internal/provider"
@@ -64,10 +63,10 @@ func (e Exposure) String() string {
 	return reason
 }
 
-// obstacleOf is empty unless a row is a right password that is no whole login.
+// obstacleOf is empty unless a row is a right first factor that is no whole login.
 func (l *Log) obstacleOf(r *row) Obstacle {
 	d := &l.details[r.detail]
-	if method := adaptauth.Method(l.extras[d.extra].Method); r.role == firstFactor && (method == "" || method == adaptauth.MethodPassword) {
+	if r.role == firstFactor && (d.step == 0 || l.steps[d.step].IsEarly) && l.attemptOf(r).method == "" {
 		return ObstacleSecondFactor
 	}
 	return obstacles[d.obstacle]

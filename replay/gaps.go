@@ -48,6 +48,10 @@ func (l *Log) gaps(d *decider) (warnings []string) {
 			warnings = append(warnings, fmt.Sprintf("the log has "+n.lack, n.condition))
 		}
 	}
+	showsExposure := func(r row) bool { s := l.stepAt(&r); return s != nil && !s.IsEarly }
+	if uses(used, policy.NameExposed) && len(l.asides) == 0 && !slices.ContainsFunc(l.rows, showsExposure) {
+		warnings = append(warnings, "the log has no unfinished logins, so the condition exposed is never true")
+	}
 	methods, facts := l.vocabulary()
 	warnings = append(warnings, absentMethods(d, methods)...)
 	for _, t := range d.trials() {

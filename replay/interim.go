@@ -20,6 +20,8 @@ const (
 	surelyWhole             // by the log's own word
 	sending
 	firstFactor
+	confirmation // of a payout or the like, by a user who is logged in
+	turnedBack   // by a CAPTCHA, which the client went on to solve
 )
 
 // secondFactorWithin is how long a second factor may take. The manual has it in words.
@@ -39,6 +41,11 @@ var (
 	uncheckedMethods = []adaptauth.Method{"reset", "signup"} // so a row that failed by one was no guess
 	sendingMethods   = slices.Concat(uncheckedMethods, []adaptauth.Method{"sms", "push", "email"})
 )
+
+// isSoonAfter reports whether a later time, or zero for none, can belong to the same login as a row.
+func isSoonAfter(r *row, micros int64) bool {
+	return micros != 0 && micros-r.micros <= secondFactorWithin.Microseconds()
+}
 
 func (r *row) isInterim() bool { return r.role >= sending }
 func (r *row) isFailure() bool { return r.outcome == provider.Failed && !r.isInterim() }
@@ -74,14 +81,14 @@ func (l *Log) markInterim() (notes, warnings []string) {
 		d := &l.details[r.detail]
 		method, who := adaptauth.Method(l.extras[d.extra].Method), r.client()
 		switch {
-		case r.role == surelyWhole:
+		case d.step != 0 || r.outcome == provider.Unfinished:
 		case l.sends(r):
 			r.role, sentBy[string(method)] = sending, true
 			sent++
 		case slices.Contains(codeMethods, method) || d.secondFactor && method != "" && method != adaptauth.MethodPassword:
 			nextSecondFactor[who] = r.micros
 		case r.outcome != provider.Failed && !d.secondFactor:
-			if at, follows := nextSecondFactor[who]; follows && at-r.micros <= secondFactorWithin.Microseconds() {
+			if isSoonAfter(r, nextSecondFactor[who]) {
 				r.role = firstFactor
 				firstFactors++
 			}
@@ -103,4 +110,32 @@ func (l *Log) markInterim() (notes, warnings []string) {
 			safetext.Plural(firstFactors, "row")))
 	}
 	return notes, warnings
+}
+
+// findAsides lists the changes to accounts, and the right passwords that no login from the same
+// client soon follows. The audit log needs none of the second kind, since it records its unfinished logins.
+func (l *Log) findAsides() {
+	isAtStake := map[client]bool{}
+	isRight := func(r *row) bool {
+		s := l.stepAt(r)
+		return l.obstacleOf(r) != "" && (s == nil || s.IsEarly)
+	}
+	for i := range l.rows {
+		if r := &l.rows[i]; isRight(r) {
+			isAtStake[r.client()] = true
+		}
+	}
+	if len(isAtStake) == 0 && len(l.steps) == 1 {
+		return
+	}
+	nextLogin := map[client]int64{}
+	for _, r := range slices.Backward(l.rows) {
+		switch {
+		case r.outcome == provider.Changed, isRight(&r) && !isSoonAfter(&r, nextLogin[r.client()]):
+			l.asides = append(l.asides, r)
+		case r.outcome == provider.Succeeded && r.isLogin() && isAtStake[r.client()]:
+			nextLogin[r.client()] = r.micros
+		}
+	}
+	slices.Reverse(l.asides)
 }

@@ -30,7 +30,8 @@ type Login struct {
 	CaptchaPassed bool
 
 	// Interim is true for a row that is neither a login nor a failure. It only sent
-	// something, such as a reset mail, or is a right password that a second factor follows.
+	// something, such as a reset mail, or is a right password that a second factor must follow. In
+	// the audit log it can also be a confirmation, or an attempt that was made again with a CAPTCHA.
 	Interim bool
 
 	// Unfinished is empty unless the log says that the password was right, and that this row did not
@@ -39,14 +40,17 @@ type Login struct {
 
 	File string // that has the Line; empty unless the log has several
 
-	sends bool   // the row only sent something
+	role  role
 	extra *extra // which has the facts; may be nil
+	step  *step  // nil unless the row is from the audit log
 }
 
 // A Log is logins in time order, held in memory at 40 bytes each.
 type Log struct {
 	rows       []row
 	unfinished []row // which are not decided, and can only show an [Exposure]
+	asides     []row // which are recorded without being decided: see [Log.findAsides]
+	steps      []step
 	users      []string
 	details    []detail
 	extras     []extra
@@ -75,7 +79,7 @@ type detail struct {
 	agent, device, application string
 	secondFactor               bool
 	obstacle                   provider.Obstacle
-	extra                      uint32
+	extra, step                uint32
 }
 
 // A fileSpan is a file, whose lines are counted on from linesBefore.
@@ -112,7 +116,7 @@ func (l *Log) login(r *row) Login {
 		Line: int(r.line - file.linesBefore), File: file.name,
 		Time: time.UnixMicro(r.micros).UTC(), UserID: l.users[r.user], IP: netip.AddrFrom16(r.ip).Unmap(),
 		Succeeded: r.outcome == provider.Succeeded, Interim: r.isInterim(), Unfinished: obstacles[d.obstacle],
-		UserAgent: d.agent, Device: d.device, Application: d.application, SecondFactor: d.secondFactor, sends: r.role == sending,
+		UserAgent: d.agent, Device: d.device, Application: d.application, SecondFactor: d.secondFactor, role: r.role, step: l.stepAt(r),
 	}
 	if d.extra != 0 {
 		e := &l.extras[d.extra]
@@ -137,10 +141,13 @@ func (l *Log) compare(x, y row) int {
 	if x.micros != y.micros {
 		return cmp.Compare(x.micros, y.micros)
 	}
+	a, b := &l.details[x.detail], &l.details[y.detail]
+	if a.step != 0 || b.step != 0 { // the audit log has its records in the order in which they happened
+		return cmp.Compare(a.step, b.step)
+	}
 	if order := cmp.Or(bytes.Compare(x.ip[:], y.ip[:]), cmp.Compare(x.outcome, y.outcome)); order != 0 {
 		return order
 	}
-	a, b := &l.details[x.detail], &l.details[y.detail]
 	return cmp.Or(cmp.Compare(l.users[x.user], l.users[y.user]),
 		cmp.Compare(a.device, b.device), cmp.Compare(a.agent, b.agent), cmp.Compare(a.application, b.application),
 		cmp.Compare(l.extras[a.extra].key, l.extras[b.extra].key), cmp.Compare(a.richness(), b.richness()),

@@ -24,7 +24,7 @@ func (r *run) scoreAll(ctx context.Context) (page.Risk, error) {
 	t, err := newTrial(r.cfg, &adaptauth.Policy{
 		Workflow: adaptauth.WorkflowUsernamePassword, InternalIP: r.cfg.Base.Policy.InternalIP,
 		Rules: []adaptauth.Rule{{When: adaptauth.LoginRiskAtLeast(100), Then: adaptauth.StepUp}},
-	})
+	}, &Log{})
 	if err != nil {
 		return page.Risk{}, err
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/replay/internal/provider"
 )
 
 // A run is one call of [Run].
@@ -19,6 +20,9 @@ type run struct {
 	decider  *decider
 	overview *overview // nil unless there is to be a page
 
+	asides  int        // that have been recorded
+	refused Unreadable // of those
+
 	done, total int64 // rows, times the passes over them
 }
 
@@ -26,7 +30,7 @@ type run struct {
 const progressStep = 4096
 
 func (r *run) run(ctx context.Context) (_ *Report, err error) {
-	r.decider, err = newDecider(r.cfg)
+	r.decider, err = newDecider(r.cfg, r.log)
 	if err != nil {
 		return nil, err
 	}
@@ -55,7 +59,7 @@ func (r *run) run(ctx context.Context) (_ *Report, err error) {
 // count goes through the log in time order.
 func (r *run) count(ctx context.Context) (*Report, error) {
 	t, a := newTally(r.log, r.cfg, r.people, r.log.gaps(r.decider)), newAnswers(r.people, r.decider, &r.cfg.Base.Policy)
-	waiting := firstFactors{}
+	waiting := earlierSteps{}
 	for d := range r.decideAll(ctx) {
 		err := d.err
 		if err == nil {
@@ -76,10 +80,27 @@ func (r *run) count(ctx context.Context) (*Report, error) {
 	if t.report.Total.Logins == 0 && r.log.Len() > 0 {
 		return nil, t.report.Unreadable.nothingLeft()
 	}
+	t.report.Unreadable.merge(r.refused)
 	report := t.finish()
 	report.Exposures = r.exposed
 	report.answers = a.finish(ctx, report, r.cfg.Base.Geo)
 	return report, nil
+}
+
+// catchUp records the asides that came before a row.
+func (r *run) catchUp(ctx context.Context, next *row) error {
+	for ; r.asides < len(r.log.asides) && r.log.compare(r.log.asides[r.asides], *next) < 0; r.asides++ {
+		aside := &r.log.asides[r.asides]
+		login := r.log.login(aside)
+		err := r.decider.record(ctx, &login)
+		if _, isRefused := errors.AsType[*adaptauth.RequestError](err); isRefused && aside.outcome != provider.Changed {
+			continue // if it is a row as well, it has been listed
+		}
+		if err := r.refused.addRefusal(&login, err); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // pass hands a result to those who asked for more than the report.

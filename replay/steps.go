@@ -1,39 +1,49 @@
 package replay
 
 import (
-	"net/netip"
-
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/replay/internal/page"
 )
 
-// firstFactors are those that wait for their second, by person. A policy mostly
-// acts on the password, so the report shows a login by its stricter step.
-type firstFactors map[uint32]*Result
+// earlierSteps are those that wait for the rest of their login, by person. A policy mostly
+// acts on the password, so the report shows a login by its strictest step.
+type earlierSteps map[uint32]*Result
 
 // join is given every row in time order, and returns it as the report counts it.
-func (waiting firstFactors) join(person uint32, row *row, r *Result) *Result {
-	if row.role == firstFactor {
-		waiting[person] = new(*r)
-	}
-	if len(waiting) == 0 || !row.isLogin() || waiting[person] == nil {
+func (waiting earlierSteps) join(person uint32, row *row, r *Result) *Result {
+	goesOn := row.role == firstFactor || row.role == turnedBack
+	if !goesOn && (len(waiting) == 0 || !row.isLogin()) {
 		return r
 	}
-	first, joined := waiting[person], *r
-	if subscriberOf(first.IP) != subscriberOf(netip.AddrFrom16(row.ip)) {
+	joined := r
+	if first := waiting[person]; first != nil && first.leadsTo(&r.Login) {
+		delete(waiting, person)
+		joined = new(*r)
+		joinRulings(&first.Decision, first.AfterCaptcha, &joined.Decision, &joined.AfterCaptcha)
+		joinRulings(&first.Compared, first.ComparedAfterCaptcha, &joined.Compared, &joined.ComparedAfterCaptcha)
+	}
+	if goesOn {
+		waiting[person] = new(*joined)
 		return r
 	}
-	delete(waiting, person)
-	if r.Time.Sub(first.Time) > secondFactorWithin {
-		return r
-	}
-	if isStricter(&first.Decision, &r.Decision) {
-		joined.Decision, joined.AfterCaptcha = first.Decision, first.AfterCaptcha
-	}
-	if isStricter(&first.Compared, &r.Compared) {
-		joined.Compared, joined.ComparedAfterCaptcha = first.Compared, first.ComparedAfterCaptcha
-	}
-	return &joined
+	return joined
 }
 
-func isStricter(a, b *adaptauth.Decision) bool { return page.OutcomeOf(a) < page.OutcomeOf(b) }
+// leadsTo reports whether a later row is part of the same login.
+func (l *Login) leadsTo(later *Login) bool {
+	if l.role == firstFactor && l.step != nil && later.step != nil && l.step.Login != "" {
+		return l.step.Login == later.step.Login
+	}
+	return subscriberOf(l.IP) == subscriberOf(later.IP) && later.Time.Sub(l.Time) <= secondFactorWithin
+}
+
+// joinRulings gives a later step the decisions of an earlier one, if those are stricter.
+func joinRulings(earlier *adaptauth.Decision, afterCaptcha *adaptauth.Explanation, later *adaptauth.Decision, laterAfterCaptcha **adaptauth.Explanation) {
+	if page.OutcomeOf(earlier) >= page.OutcomeOf(later) {
+		return
+	}
+	if afterCaptcha == nil && earlier.NeedsCaptcha() {
+		afterCaptcha = &adaptauth.Explanation{Decision: *later}
+	}
+	*later, *laterAfterCaptcha = *earlier, afterCaptcha
+}

@@ -2,6 +2,7 @@ package counts
 
 import (
 	"slices"
+	"time"
 
 	"github.com/adaptauth/adaptauth/internal/policy"
 
@@ -30,6 +31,17 @@ func (t *Tally) nameOfFailure(f *Failure) string {
 func (t *Tally) Has(f *Failure) bool {
 	stored := layout.Find(t.failures(), t.nameOfFailure(f))
 	return stored != nil && !stored.Time.Before(t.attempt.Time) && !t.Holds(f.Reservation)
+}
+
+// LastLike returns when the same wrong password last failed in the same pool, or zero.
+func (t *Tally) LastLike(f *Failure) (at time.Time) {
+	if f.Guess == "" {
+		return at
+	}
+	if stored := layout.Find(t.failures(), t.nameOfFailure(f)); stored != nil {
+		return stored.Time
+	}
+	return at
 }
 
 // AppendFailure appends the operations that count a failure, and then read the counts again.

@@ -62,6 +62,8 @@ const (
 	Unfinished         // the password was right, and an [Obstacle] kept it from being a login
 	Succeeded
 	Unstated
+	Begun   // the step was allowed, and only later records can say what came of it
+	Changed // an account was changed
 	NoLogin
 )
 
@@ -85,7 +87,6 @@ type Record struct {
 	Obstacle                   Obstacle // of an event that is Unfinished, or that Failed at its second factor
 	SecondFactor               bool
 	UnknownUser                bool // the login failed, and there is no such user
-	IsWhole                    bool // whatever its method, it is a whole login or a failure
 
 	// Where a provider has them, Realm is what names are unique in, and Account
 	// is the user's ID there. With an Account, the User may be empty.
@@ -93,6 +94,7 @@ type Record struct {
 	Account string
 
 	Extra Extra
+	Step  *Step // nil but in our own audit log
 
 	// Doubt names a result that counts as a failure only for being no success.
 	Doubt string
