@@ -51,7 +51,7 @@ type site struct {
 	logins    map[string]adaptauth.Login // each user's latest
 
 	decided    []string // each step's decision
-	challenged int      // logins that were finished after the policy had asked for a code
+	challenged int      // finished logins for which a rule asked for a second factor
 	secrets    []string
 }
 
@@ -66,7 +66,7 @@ func newSite(t *testing.T, seed int, handler slog.Handler) *site {
 		now: time.Date(2026, time.March, 1, 0, 0, 0, 0, time.UTC),
 	}
 	cfg := consumerConfig(t)
-	cfg.Now, cfg.Observer = func() time.Time { return s.now }, adaptauth.AuditLog(slog.New(handler))
+	cfg.Now, cfg.Observer = func() time.Time { return s.now }, adaptauth.Observers(adaptauth.AuditLog(slog.New(handler)), s.observe)
 	var err error
 	s.evaluator, err = adaptauth.New(cfg)
 	require.NoError(t, err)
@@ -74,6 +74,12 @@ func newSite(t *testing.T, seed int, handler slog.Handler) *site {
 		s.browsers = append(s.browsers, s.stranger(fmt.Sprint("user", n%25)))
 	}
 	return s
+}
+
+func (s *site) observe(_ context.Context, event adaptauth.Event) {
+	if event.Kind == adaptauth.EventAccess && (event.Challenge != "" || event.Decision.Status == adaptauth.StatusTwoFactor) {
+		s.challenged++
+	}
 }
 
 func (s *site) stranger(user string) *browser {
@@ -135,8 +141,8 @@ func (s *site) logIn(b *browser, hasCode bool) {
 	if s.oneIn(10) {
 		b.ip = s.stranger("").ip // as a phone's can
 	}
-	if step.Password = ""; hasCode && s.try(b, adaptauth.MethodCode, step).Outcome == adaptauth.StepPassed {
-		s.challenged++
+	if step.Password = ""; hasCode {
+		s.try(b, adaptauth.MethodCode, step)
 	}
 }
 
@@ -232,7 +238,8 @@ func TestReplayOfTheAuditLogGivesTheDecisionsThatWereMade(t *testing.T) {
 		for i := range decided {
 			require.Equal(t, s.decided[i], decided[i], "seed %d", seed)
 		}
-		assert.Regexp(t, fmt.Sprintf(`(?m)^ *stepped up +%d `, s.challenged), report.String(), "seed %d", seed)
+		steppedUp := regexp.MustCompile(`and (\d+) \S+ stepped up\.`).FindStringSubmatch(report.String())
+		assert.Equal(t, fmt.Sprint(s.challenged), steppedUp[1], "seed %d", seed)
 		for _, secret := range append(s.secrets[:50], "hunter") {
 			require.True(t, secret == "" || !strings.Contains(log.String(), secret), "%q is in the log", secret)
 		}
