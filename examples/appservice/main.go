@@ -44,7 +44,10 @@ func main() {
 	}
 	handler, err := newService(config{
 		origin: pageURL, key: []byte(rand.Text()), accounts: users, logger: slog.Default(), now: time.Now,
-		sendCode: func(user, code string) { log.Printf("a text to %s: your code is %s", user, code) },
+		sendCode: func(user, code string) error {
+			log.Printf("a text to %s: your code is %s", user, code)
+			return nil
+		},
 	})
 	if err != nil {
 		log.Fatal(err)

@@ -16,7 +16,7 @@ rules:
     then: hard_stop
 
   - name: texts
-    when: {method: [sms], attempts: {at_least: 5, within: 1h}}
+    when: {sending: true, attempts: {at_least: 5, within: 1h}}
     then: hard_stop
 
   - name: remembered

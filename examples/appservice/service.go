@@ -30,7 +30,7 @@ type config struct {
 	origin   string // of the page that may call the API
 	key      []byte // a secret that signs the proofs, and is the same on every replica
 	accounts *accounts
-	sendCode func(user, code string)
+	sendCode func(user, code string) error
 	logger   *slog.Logger
 	now      func() time.Time
 }
@@ -95,12 +95,18 @@ func (s *service) password(w http.ResponseWriter, r *http.Request) {
 
 // askForCode takes a step of its own, or whoever has the password could send texts without end.
 func (s *service) askForCode(w http.ResponseWriter, r *http.Request, user string) {
-	if _, err := s.guard.Try(w, r, httplogin.Step{UserID: user, Method: methodSMS, Send: true}); err != nil {
+	step := httplogin.Step{UserID: user, Method: methodSMS, Send: true}
+	if _, err := s.guard.Try(w, r, step); err != nil {
 		writeError(w, err)
 		return
 	}
 	code := newCode()
-	s.sendCode(user, code)
+	if err := s.sendCode(user, code); err != nil {
+		// A text that never left must not count, or a gateway's outage would use up all of hers.
+		s.logger.Error("a text was not sent", "error", errors.Join(err, s.guard.CancelSending(r, step)))
+		writeJSON(w, http.StatusBadGateway, reply{Message: "We could not send you a code. Try again."})
+		return
+	}
 	text, status := httplogin.Message(httplogin.ErrSecondFactor)
 	writeJSON(w, status, reply{Message: text, Ticket: s.waiting.issue(ticket{user: user, code: code})})
 }

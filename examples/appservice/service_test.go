@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -21,10 +22,11 @@ import (
 
 // A site is the service, with a phone for its texts and a clock that can be put forward.
 type site struct {
-	t       *testing.T
-	handler http.Handler
-	texts   chan string
-	ahead   atomic.Int64
+	t          *testing.T
+	handler    http.Handler
+	texts      chan string
+	gatewayErr error
+	ahead      atomic.Int64
 }
 
 func newSite(t *testing.T, origin string) *site {
@@ -33,8 +35,13 @@ func newSite(t *testing.T, origin string) *site {
 	s := &site{t: t, texts: make(chan string, 100)}
 	s.handler, err = newService(config{
 		origin: origin, key: []byte("sixteen bytes, at the least"), accounts: users, logger: slog.New(slog.DiscardHandler),
-		sendCode: func(_, code string) { s.texts <- code },
-		now:      func() time.Time { return time.Now().Add(time.Duration(s.ahead.Load())) },
+		sendCode: func(_, code string) error {
+			if s.gatewayErr == nil {
+				s.texts <- code
+			}
+			return s.gatewayErr
+		},
+		now: func() time.Time { return time.Now().Add(time.Duration(s.ahead.Load())) },
 	})
 	require.NoError(t, err)
 	return s
@@ -122,6 +129,11 @@ func TestAPhoneIsRememberedWhileAGuesserIsLockedOut(t *testing.T) {
 
 func TestTextsAreLimited(t *testing.T) {
 	thief := &phone{site: newSite(t, "https://app.example")}
+	thief.gatewayErr = errors.New("the gateway is down")
+	for range 10 { // these do not count
+		assert.Equal(t, http.StatusBadGateway, statusOf(thief.password("ann", demoPassword)))
+	}
+	thief.gatewayErr = nil
 	for range 20 {
 		thief.password("ann", demoPassword)
 	}

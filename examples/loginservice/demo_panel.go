@@ -18,10 +18,11 @@ type inbox struct {
 	messages []message // newest first
 }
 
-func (in *inbox) deliver(m message) {
+func (in *inbox) deliver(m message) error {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	in.messages = slices.Concat([]message{m}, in.messages[:min(len(in.messages), inboxSize-1)])
+	return nil
 }
 
 func (in *inbox) list() []message {

@@ -17,7 +17,10 @@ type message struct {
 
 // mail does nothing for a name that nobody has, so that its callers can treat all names alike.
 func (s *service) mail(user, text, link string) {
-	if _, exists := s.accounts.find(user); exists {
-		s.send(message{To: user, By: byMail, Text: text, Link: link})
+	if _, exists := s.accounts.find(user); !exists {
+		return
+	}
+	if err := s.send(message{To: user, By: byMail, Text: text, Link: link}); err != nil {
+		s.logger.Error("a mail was not queued", "error", err)
 	}
 }

@@ -20,9 +20,9 @@ rules:
     when: {method: [password], failed_users: {at_least: 10, within: 24h}}
     then: hard_stop
 
-  # Sending is no failure. It has limits of its own.
+  # Sending is no failure. It has limits of its own, and each method is counted apart.
   - name: many messages
-    when: {method: [send-reset, send-text], attempts: {at_least: 3, within: 1h}}
+    when: {sending: true, attempts: {at_least: 3, within: 1h}}
     then: hard_stop
 
   # High enough for an office. One person's refused requests do not count toward it.

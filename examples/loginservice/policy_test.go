@@ -64,7 +64,7 @@ func TestPolicy(t *testing.T) {
 		{
 			Name:    "there is no fourth text in an hour",
 			Earlier: []fake.Login{{From: fake.Tokyo, Method: methodSendText, Sent: 3}},
-			From:    fake.Sydney, Method: methodSendText,
+			From:    fake.Sydney, Method: methodSendText, Sending: true,
 			Want: adaptauth.StatusHardStop, WantRule: "many messages",
 		},
 		{

@@ -38,8 +38,8 @@ type config struct {
 	now        func() time.Time
 	bcryptCost int
 
-	// send must only queue the message, or the time of a reply would tell who has an account.
-	send func(message)
+	// send must only queue a mail, or the time of a reply would tell who has an account.
+	send func(message) error
 }
 
 // key derives a key for one purpose from the secret.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/subtle"
+	"errors"
 	"fmt"
 	"math/big"
 	"net/http"
@@ -20,19 +21,23 @@ const (
 
 // sendText asks the policy first: somebody with the password could otherwise run up your bill.
 func (s *service) sendText(w http.ResponseWriter, r *http.Request, waiting sessionData) {
-	if _, err := s.try(w, r, httplogin.Step{UserID: waiting.User, Method: methodSendText, Send: true}); err != nil {
-		_, wasSent := s.texted.peek(waiting.Ticket)
-		s.showProblem(w, "code", codeForm(r, waiting, wasSent), err)
+	step := httplogin.Step{UserID: waiting.User, Method: methodSendText, Send: true}
+	_, wasSent := s.texted.peek(waiting.Ticket)
+	shown := codeForm(r, waiting, wasSent)
+	if _, err := s.try(w, r, step); err != nil {
+		s.showProblem(w, "code", shown, err)
 		return
 	}
-	number, err := rand.Int(rand.Reader, big.NewInt(1_000_000))
-	if err != nil {
-		s.fail(w, err)
-		return
-	}
+	number, _ := rand.Int(rand.Reader, big.NewInt(1_000_000)) // rand.Reader does not fail
 	code := fmt.Sprintf("%06d", number)
+	if err := s.send(message{To: waiting.User, By: byText, Text: "Your code is " + code}); err != nil {
+		// A text that never left must not count, or a gateway's outage would use up all of hers.
+		s.logger.Error("a text was not sent", "error", errors.Join(err, s.guard.CancelSending(r, step)))
+		shown.Problem = "We could not send a text. Try again, or use your app."
+		s.render(w, http.StatusBadGateway, "code", shown)
+		return
+	}
 	s.texted.put(waiting.Ticket, code)
-	s.send(message{To: waiting.User, By: byText, Text: "Your code is " + code})
 	next := "/text"
 	if isRemembered(r) {
 		next += "?remember=on"

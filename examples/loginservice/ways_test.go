@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -93,6 +94,21 @@ func TestTexts(t *testing.T) {
 		thief.post("/text/send", "")
 	}
 	assert.Len(t, s.sent("bob", "Your code"), 3)
+}
+
+func TestATextThatFailsDoesNotCount(t *testing.T) {
+	s := newSite(t)
+	v := s.visitor("Lisbon")
+	v.password("ann", demoPassword)
+	s.send = func(message) error { return errors.New("the gateway is down") }
+	for range 5 {
+		assert.Contains(t, v.post("/text/send", "").body, "We could not send a text.")
+	}
+	s.send = s.inbox.deliver
+	for range 5 {
+		v.post("/text/send", "")
+	}
+	assert.Len(t, s.sent("ann", "Your code"), 3)
 }
 
 func TestResetMailsAtAnOffice(t *testing.T) {
