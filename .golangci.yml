@@ -82,7 +82,7 @@ linters:
             - {pkg: github.com/adaptauth/adaptauth/, desc: "an adapter imports the root, and no other adapter"}
         drivers:
           files:
-            - "${base-path}/{dbsc,httplogin,live,replay,session,train}/**"
+            - "${base-path}/{dbsc,helpdesk,httplogin,live,replay,session,train}/**"
             - "!$test"
           deny:
             - {pkg: github.com/adaptauth/adaptauth/boltstore, desc: "it brings a database driver"}

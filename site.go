@@ -26,6 +26,18 @@ func (e *Evaluator) Relearn(ctx context.Context) error {
 	return err
 }
 
+// AttackSince returns when the attack on the whole site began. It is zero if there is none, or if
+// the policy has no [UnderAttack]. The error is a [*SourceError], and the time beside it then goes
+// by this process's logins alone.
+func (e *Evaluator) AttackSince(ctx context.Context) (time.Time, error) {
+	f := &facts{setup: e.current.Load(), ctx: ctx, req: Request{Time: e.now()}, isLive: true}
+	if !f.watchesSite() {
+		return time.Time{}, nil
+	}
+	err := f.travel(trip{site: f.siteMerge(f.watch.Read)}).Ledger
+	return f.watch.State(f.attempt().Time).Since, err
+}
+
 func (f *facts) watchesSite() bool { return f.program.Needs&policy.NeedSite != 0 }
 
 // siteMerge asks the watch's Read or Write for an exchange with the ledger, which is empty unless one is due.

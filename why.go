@@ -25,6 +25,10 @@ type Diagnosis struct {
 	// AttackSince is when the attack on the whole site began. It is zero if there
 	// is none, or if the policy has no [UnderAttack].
 	AttackSince time.Time
+
+	// Failed lists the sources that failed while the rules were tried. The ways then show
+	// what happens during that outage, and may lack barriers that will come back with the source.
+	Failed []Source
 }
 
 // A Way is one client that a user could log in with.
@@ -98,7 +102,7 @@ func (e *Evaluator) Why(ctx context.Context, userID string, ip netip.Addr) (Diag
 				return Diagnosis{}, err
 			}
 		}
-		d.Ways = append(d.Ways, c.Way)
+		d.Ways, d.Failed = append(d.Ways, c.Way), appendNew(d.Failed, c.failed...)
 	}
 	return d, nil
 }
@@ -126,14 +130,15 @@ func methodsOf(p *program, stored *devices.Activity, tried []string) []Method {
 // A client is a Way, and the digests of the token and the key that it would bring.
 type client struct {
 	Way
-	token layout.Device
-	key   layout.Binding
+	token  layout.Device
+	key    layout.Binding
+	failed []Source
 }
 
 func clientsOf(known []devices.Device, past []Access, given netip.Addr) (clients []*client) {
 	for _, d := range known {
 		way := Way{Kind: WayDevice, Device: DeviceID(d.Last.DeviceID().ID()), IP: cmp.Or(given, d.Last.IP)}
-		clients = append(clients, &client{way, d.Last.Device, d.Last.Binding})
+		clients = append(clients, &client{Way: way, token: d.Last.Device, key: d.Last.Binding})
 	}
 	if hasNetwork(past, given) {
 		past, given = slices.Concat([]Access{{IP: given}}, past), netip.Addr{}
@@ -166,6 +171,9 @@ func (c *client) try(ctx context.Context, e *Evaluator, s *setup, req Request) e
 	for {
 		t := &trace{f: f}
 		verdict := left.Decide(f, req.Time, premise{}, t).Verdict
+		for _, failure := range f.failures {
+			c.failed = appendNew(c.failed, failure.Source)
+		}
 		if !verdict.Action.TurnsAway() {
 			c.NeedsSecondFactor = c.NeedsSecondFactor || req.Method.isPassword() && s.program.decision(verdict).NeedsSecondFactor()
 			return ctx.Err()

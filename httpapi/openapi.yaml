@@ -250,6 +250,7 @@ paths:
                 properties:
                   ways: {type: array, items: {$ref: "#/components/schemas/Way"}}
                   attack_since: {type: string, format: date-time, description: "When the attack on the site began, if there is one."}
+                  failed: {type: array, items: {type: string}, description: "The sources that failed. The ways then hold only during that outage."}
         4XX: {$ref: "#/components/responses/Refused"}
         "500": {$ref: "#/components/responses/Failed"}
 

@@ -1,12 +1,14 @@
 package main
 
 import (
+	"context"
 	"io"
 	"log/slog"
 	"os"
 	"strings"
 	"time"
 
+	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
@@ -27,6 +29,18 @@ func warningsTo(w io.Writer) *slog.Logger {
 // jsonLog is the logger of serve.
 func jsonLog(level slog.Level) *slog.Logger {
 	return slog.New(slog.NewJSONHandler(safetext.JSONWriter(os.Stderr), &slog.HandlerOptions{Level: level}))
+}
+
+// auditLog is the observer of serve. A change that names who made it is logged whatever the logger's level.
+func auditLog(logger *slog.Logger) adaptauth.Observer {
+	usual, always := adaptauth.AuditLog(logger), adaptauth.AuditLog(jsonLog(slog.LevelInfo))
+	return func(ctx context.Context, event adaptauth.Event) {
+		if event.By != "" {
+			always(ctx, event)
+		} else {
+			usual(ctx, event)
+		}
+	}
 }
 
 // A connectionLog takes the complaints of net/http, such as a failed TLS

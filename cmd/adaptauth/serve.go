@@ -54,6 +54,7 @@ stays in use. Without --history, the history is in memory. Logs are JSON lines o
 	declare: func(flags *pflag.FlagSet) runner {
 		s := &server{}
 		s.sources.declareSources(flags)
+		s.desk.declare(flags)
 		flags.StringVar(&s.listen, "listen", "127.0.0.1:8080", "the `HOST:PORT` to listen on (default 127.0.0.1:8080)")
 		flags.BoolVar(&s.noAuth, "no-auth", false,
 			"accept unsigned requests; whoever can post history can disarm the travel check")
@@ -75,6 +76,7 @@ stays in use. Without --history, the history is in memory. Logs are JSON lines o
 
 type server struct {
 	sources               sourceFlags
+	desk                  deskFlags
 	listen, metricsListen string
 	noAuth                bool
 	certFile, keyFile     string
@@ -101,6 +103,9 @@ func (s *server) run(ctx context.Context, args []string) error {
 			return usagef("%s must be from 10ms to 24h", flag)
 		}
 	}
+	if err := s.desk.check(); err != nil {
+		return err
+	}
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
@@ -111,7 +116,7 @@ func (s *server) run(ctx context.Context, args []string) error {
 		return err
 	}
 	var listeners []listener
-	observer := adaptauth.AuditLog(s.logger)
+	observer := auditLog(s.logger)
 	if s.metricsListen != "" {
 		listeners = append(listeners, listener{name: "metrics", address: s.metricsListen, handler: metricsHandler})
 		observer = adaptauth.Observers(observer, metrics.Observe)
@@ -126,6 +131,13 @@ func (s *server) run(ctx context.Context, args []string) error {
 	api, err := s.api(sources.Service, credentials)
 	if err != nil {
 		return err
+	}
+	if s.desk.listen != "" {
+		desk, err := s.desk.handler(sources.Evaluator)
+		if err != nil {
+			return err
+		}
+		listeners = append(listeners, listener{name: "helpdesk", address: s.desk.listen, handler: desk, tls: api.tls})
 	}
 
 	running, ctx := errgroup.WithContext(ctx)

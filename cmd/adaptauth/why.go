@@ -68,6 +68,9 @@ func (w *why) run(ctx context.Context, args []string) error {
 	if !d.AttackSince.IsZero() {
 		fmt.Printf("The site has been under attack since %s.\n", showTime(d.AttackSince))
 	}
+	if len(d.Failed) > 0 {
+		fmt.Printf("These sources failed, so what follows holds only during that outage: %s.\n", safetext.Join(d.Failed))
+	}
 	for _, way := range d.Ways {
 		printWay(way)
 	}

@@ -81,8 +81,9 @@ func ofFailure(f adaptauth.FailedLogin) Entry {
 
 // A Diagnosis says what keeps a user out.
 type Diagnosis struct {
-	Ways        []way     `json:"ways"`
-	AttackSince time.Time `json:"attack_since,omitzero"`
+	Ways        []way              `json:"ways"`
+	AttackSince time.Time          `json:"attack_since,omitzero"`
+	Failed      []adaptauth.Source `json:"failed,omitempty"`
 }
 
 type way struct {
@@ -109,7 +110,7 @@ func OfDiagnosis(d adaptauth.Diagnosis) Diagnosis {
 	ofWay := func(w adaptauth.Way) way {
 		return way{w.Kind, w.Device, w.IP, each(w.Barriers, ofBarrier), w.NeedsSecondFactor}
 	}
-	return Diagnosis{each(d.Ways, ofWay), d.AttackSince.UTC()}
+	return Diagnosis{each(d.Ways, ofWay), d.AttackSince.UTC(), d.Failed}
 }
 
 // A Change is what was done to an account.
