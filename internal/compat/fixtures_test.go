@@ -39,7 +39,7 @@ func (f fixture) Apply(_ context.Context, now time.Time, ops []ledger.Op) error 
 	return nil
 }
 
-func openFixture(t *testing.T, path string) *adaptauth.Evaluator {
+func readFixture(t *testing.T, path string) fixture {
 	f := fixture{}
 	for line := range strings.Lines(string(testkit.Read(t, path))) {
 		var (
@@ -52,7 +52,11 @@ func openFixture(t *testing.T, path string) *adaptauth.Evaluator {
 		m.Time, m.Expires = time.UnixMicro(at).UTC(), time.UnixMicro(expires).UTC()
 		f[ledger.Key(key)] = append(f[ledger.Key(key)], m)
 	}
-	return everyRule(t, adaptauth.Config{Ledger: f, Now: func() time.Time { return written }})
+	return f
+}
+
+func openFixture(t *testing.T, path string) *adaptauth.Evaluator {
+	return everyRule(t, adaptauth.Config{Ledger: readFixture(t, path), Now: func() time.Time { return written }})
 }
 
 // Release 180cd21's Guard wrote this ledger, and the cookie of a browser that Ann and Bob share.
