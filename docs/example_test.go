@@ -53,6 +53,7 @@ func Example_reportOnly() {
 
 func Example_replicas() {
 	ctx, policyPath, cityDatabase, logger := context.Background(), guidePolicy, guidePlaces, slog.Default()
+	key := []byte(os.Getenv("LOGIN_KEY"))
 
 	store, err := redisstore.Open(os.Getenv("REDIS_URL"), redisstore.Config{})
 	if err != nil {
@@ -70,7 +71,7 @@ func Example_replicas() {
 	}
 	go service.Run(ctx)
 
-	guard, err := httplogin.New(httplogin.Config{Evaluator: service.Evaluator, Logger: logger})
+	guard, err := httplogin.New(httplogin.Config{Evaluator: service.Evaluator, Logger: logger, Key: key})
 	if err != nil {
 		log.Fatal(err)
 	}

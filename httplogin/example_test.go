@@ -14,7 +14,6 @@ import (
 	"net/netip"
 	"net/url"
 	"os"
-	"sync"
 	"time"
 
 	"github.com/adaptauth/adaptauth"
@@ -24,6 +23,7 @@ import (
 
 func Example() {
 	const policyPath = "../examples/guide/first.yaml"
+	key := []byte(rand.Text() + rand.Text()) // a real service reads it from its secrets
 
 	policy, err := policyfile.Load(policyPath)
 	if err != nil {
@@ -33,7 +33,7 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	guard, err := httplogin.New(httplogin.Config{Evaluator: ev, Logger: slog.Default()})
+	guard, err := httplogin.New(httplogin.Config{Evaluator: ev, Logger: slog.Default(), Key: key})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -65,17 +65,20 @@ func (a *app) password(w http.ResponseWriter, r *http.Request) {
 }
 
 func (a *app) code(w http.ResponseWriter, r *http.Request) {
-	user, code, remember := a.waitingUser(r), r.PostFormValue("code"), r.PostFormValue("remember") != ""
-	_, err := a.guard.Try(w, r, httplogin.Step{
-		UserID: user, Method: adaptauth.MethodCode, SecondFactor: true, Remember: remember, Check: a.codeCheck(user, code),
-	})
+	user, err := a.guard.Waiting(r) // the user whose password was right
+	if err == nil {
+		_, err = a.guard.Try(w, r, httplogin.Step{
+			UserID: user, Method: adaptauth.MethodCode, SecondFactor: true,
+			Remember: r.PostFormValue("remember") != "", Check: a.codeCheck(user, r.PostFormValue("code")),
+		})
+	}
 	a.answer(w, user, err)
 }
 
 func (a *app) answer(w http.ResponseWriter, user string, err error) {
 	switch {
 	case errors.Is(err, httplogin.ErrSecondFactor):
-		a.askForCode(w, user)
+		a.askForCode(w)
 	case err != nil:
 		text, status := httplogin.Message(err)
 		http.Error(w, text, status)
@@ -85,10 +88,7 @@ func (a *app) answer(w http.ResponseWriter, user string, err error) {
 }
 
 // The rest stands in for what your service has already. See examples/loginservice for the real thing.
-type app struct {
-	guard   *httplogin.Guard
-	waiting sync.Map // users who owe a code, by session
-}
+type app struct{ guard *httplogin.Guard }
 
 func (*app) passwordCheck(user, password string) func(context.Context) (bool, error) {
 	return func(context.Context) (bool, error) { return user == "ann" && password == "secret", nil }
@@ -100,22 +100,7 @@ func (*app) codeCheck(user, code string) func(context.Context) (bool, error) {
 
 func (*app) startSession(w http.ResponseWriter, user string) { fmt.Fprintf(w, "Welcome, %s.\n", user) }
 
-func (a *app) askForCode(w http.ResponseWriter, user string) {
-	session := rand.Text()
-	a.waiting.Store(session, user)
-	http.SetCookie(w, &http.Cookie{Name: "session", Value: session, HttpOnly: true})
-	fmt.Fprintln(w, "Enter your code.")
-}
-
-func (a *app) waitingUser(r *http.Request) string {
-	session, err := r.Cookie("session")
-	if err != nil {
-		return ""
-	}
-	stored, _ := a.waiting.Load(session.Value)
-	user, _ := stored.(string)
-	return user
-}
+func (*app) askForCode(w http.ResponseWriter) { fmt.Fprintln(w, "Enter your code.") }
 
 func post(browser *http.Client, to, form string) {
 	values, _ := url.ParseQuery(form)

@@ -27,6 +27,7 @@ const (
 	locked    = "Too many failed attempts. Try again in 15 minutes."
 	robot     = "Show that you are not a robot, and try again."
 	done      = "Done."
+	signedOut = "Signed out."
 )
 
 var quiet = slog.New(slog.DiscardHandler)
@@ -38,6 +39,10 @@ type app struct {
 
 	passwords map[string]string
 	delivered int
+
+	gatewayIsDown bool
+	login         adaptauth.LoginID // in the one session that there is
+	mailedLink    string
 }
 
 // newApp keeps its history in store, or by itself if that is nil.
@@ -83,7 +88,21 @@ func (*app) exchangeCode(r *http.Request) (string, error) {
 	return map[string]string{"s&t good": "ann"}[r.FormValue("state")+" "+r.FormValue("code")], nil
 }
 
-func (a *app) deliver(adaptauth.Method, string) { a.delivered++ }
+func (a *app) deliver(adaptauth.Method, string) error {
+	if a.gatewayIsDown {
+		return errors.New("the gateway is down")
+	}
+	a.delivered++
+	return nil
+}
+
+func (a *app) userAndLoginInSession(*http.Request) (string, adaptauth.LoginID) { return "ann", a.login }
+
+func (*app) signOut(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, signedOut) }
+
+func (a *app) mailNotice(_ string, _ adaptauth.Login, link string) { a.mailedLink = link }
+
+func (a *app) voidPasswordAndMailReset(user string) { delete(a.passwords, user) }
 
 func (a *app) setPasswordAndSpendLink(user string, r *http.Request) error {
 	if r.PostFormValue("password") == "" {
@@ -118,7 +137,7 @@ func (a *app) routes() http.Handler {
 		"POST /login": a.password, "POST /{tenant}/login": a.password, "POST /passkey": a.passkey,
 		"POST /provider": a.providerPost, "GET /provider": a.provider, "POST /reset": a.reset, "POST /payout": a.payout,
 		"POST /text": a.send("sms"), "POST /push": a.send("push"), "POST /forgot": a.send("reset"),
-		"POST /facts": a.passwordWithFacts,
+		"POST /facts": a.passwordWithFacts, "POST /not-me": a.notMe,
 	} {
 		mux.Handle(pattern, handler)
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/captcha"
 	"github.com/adaptauth/adaptauth/httplogin"
+	"github.com/adaptauth/adaptauth/session"
 )
 
 // The guide quotes this file, and recipes_test.go runs it.
@@ -42,9 +43,12 @@ func (a *app) provider(w http.ResponseWriter, r *http.Request) {
 func (a *app) send(method adaptauth.Method) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		user := r.PostFormValue("user")
-		_, err := a.guard.Try(w, r, httplogin.Step{UserID: user, Method: method, Send: true})
+		step := httplogin.Step{UserID: user, Method: method, Send: true}
+		_, err := a.guard.Try(w, r, step)
 		if err == nil {
-			a.deliver(method, user)
+			if err = a.deliver(method, user); err != nil {
+				err = errors.Join(err, a.guard.CancelSending(r, step)) // she need not wait for a text that never left
+			}
 		}
 		writeMessage(w, err)
 	}
@@ -63,8 +67,7 @@ func (a *app) reset(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if err = a.setPasswordAndSpendLink(user, r); err == nil {
-		ctx := context.WithoutCancel(r.Context()) // hanging up must not spare a thief's device
-		err = errors.Join(a.ev.Unlock(ctx, user), a.ev.RevokeDevices(ctx, user))
+		err = a.ev.Reset(context.WithoutCancel(r.Context()), user) // hanging up must not spare a thief's device
 	}
 	if err == nil {
 		step.Confirm, step.Check = false, func(context.Context) (bool, error) { return true, nil }
@@ -119,4 +122,36 @@ func guardWithCaptcha(
 	}
 	guard, err := httplogin.New(httplogin.Config{Evaluator: ev, Logger: logger, Captcha: verifier})
 	return guard, err
+}
+
+func (a *app) watchSessions(key []byte, logger *slog.Logger, pages http.Handler) (http.Handler, error) {
+	watch, err := session.New(session.Config{Evaluator: a.ev, Keys: [][]byte{key}})
+	if err != nil {
+		return nil, err
+	}
+	a.guard, err = httplogin.New(httplogin.Config{Evaluator: a.ev, Logger: logger, Key: key, Sessions: watch})
+	watched := watch.Middleware(session.Hooks{
+		Current: a.userAndLoginInSession,
+		Ended:   func(w http.ResponseWriter, r *http.Request, _ session.Result) { a.signOut(w, r) },
+	}, pages)
+	return watched, err
+}
+
+func (a *app) tellOfNewDevice(user string, result adaptauth.Result) error {
+	if !result.Login.KnownDevice {
+		token, err := a.guard.DisownToken(user, result.Login.ID)
+		if err != nil {
+			return err
+		}
+		a.mailNotice(user, result.Login, "https://shop.example/not-me?token="+token)
+	}
+	return nil
+}
+
+func (a *app) notMe(w http.ResponseWriter, r *http.Request) {
+	user, err := a.guard.Disown(r, r.PostFormValue("token"))
+	if err == nil {
+		a.voidPasswordAndMailReset(user)
+	}
+	writeMessage(w, err)
 }

@@ -1,6 +1,7 @@
 package guide_test
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -12,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/httplogin"
 )
 
 const (
@@ -227,4 +229,41 @@ func TestTwoSpellingsTellNoAccountFromNone(t *testing.T) {
 	}
 	assert.Equal(t, []string{locked, wrong}, []string{probe(asTyped, known), probe(asTyped, invented)}, "the trap")
 	assert.Equal(t, []string{locked, locked}, []string{probe(canonical, known), probe(canonical, invented)})
+}
+
+func TestAGatewayThatFailsCostsTheUserNothing(t *testing.T) {
+	a := newApp(t, "recipes.yaml", nil)
+	a.gatewayIsDown = true
+	for range 6 {
+		assert.Contains(t, a.client(home).post("/text", "user=ann"), "not possible just now")
+	}
+	a.gatewayIsDown = false
+	assert.Equal(t, done, a.client(home).post("/text", "user=ann"))
+}
+
+func TestTheLinkInTheNoticeEndsTheThiefsSession(t *testing.T) {
+	a := newApp(t, "recipes.yaml", nil)
+	page := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, welcome) })
+	watched, err := a.watchSessions([]byte(strings.Repeat("k", 32)), quiet, page)
+	require.NoError(t, err)
+
+	loggedIn, thief := httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "https://shop.example/", nil)
+	result, err := a.guard.Try(loggedIn, thief, httplogin.Step{UserID: "ann", Check: answering(true)})
+	require.NoError(t, errors.Join(err, a.tellOfNewDevice("ann", result)))
+	a.login = result.Login.ID
+	for _, line := range loggedIn.Header().Values("Set-Cookie") {
+		cookie, _, _ := strings.Cut(line, ";")
+		thief.Header.Add("Cookie", cookie)
+	}
+	visit := func() string {
+		w := httptest.NewRecorder()
+		watched.ServeHTTP(w, thief)
+		return w.Body.String()
+	}
+	require.Equal(t, welcome, visit())
+
+	_, form, _ := strings.Cut(a.mailedLink, "?")
+	require.Equal(t, done, a.client(away).post("/not-me", form))
+	assert.Equal(t, signedOut, visit())
+	assert.Equal(t, wrong, a.client(botIP).post("/login", annsPassword))
 }
