@@ -86,6 +86,12 @@ func TestCommands(t *testing.T) {
 				words = append([]string{binary}, strings.Fields(args)...)
 			}
 			pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(want), "…\n", "(?s:.*)") + "$"
+			if strings.Contains(want, "is broken") { // a failed proof is a fault
+				out, err := exec.Command(words[0], words[1:]...).CombinedOutput()
+				assert.Error(t, err, command)
+				assert.Regexp(t, pattern, string(out), command)
+				continue
+			}
 			assert.Regexp(t, pattern, run(t, words[0], words[1:]...), command)
 		}
 	}
@@ -110,7 +116,8 @@ func TestLinks(t *testing.T) {
 			_, err := os.Stat(target)
 			if assert.NoError(t, err, page) && link[2] != "" {
 				heading := "(?im)^#+ " + strings.ReplaceAll(link[2], "-", "[ -]") + "$"
-				assert.Regexp(t, heading, strings.ReplaceAll(texts[target], "'", ""), page)
+				text := strings.NewReplacer("'", "", ",", "", `"`, "").Replace(texts[target]) // as an anchor drops them
+				assert.True(t, regexp.MustCompile(heading).MatchString(text), "%s links to %s", page, link[0])
 			}
 		}
 	}
