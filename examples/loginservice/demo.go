@@ -83,7 +83,7 @@ func newDemo(ctx context.Context, cfg config) (d *demo, err error) {
 		d.skipped.Add(int64(48 * time.Hour))
 		http.Redirect(w, r, "/demo", http.StatusSeeOther)
 	})
-	d.handler = protect(mux)
+	d.handler = d.withBinding(protect(mux))
 	d.botnet.service, d.botnet.pause = d.handler, 20*time.Millisecond
 	return d, nil
 }

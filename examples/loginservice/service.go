@@ -14,6 +14,7 @@ import (
 	"github.com/gorilla/sessions"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/dbsc"
 	"github.com/adaptauth/adaptauth/httplogin"
 	"github.com/adaptauth/adaptauth/policyfile"
 	"github.com/adaptauth/adaptauth/session"
@@ -37,6 +38,7 @@ type config struct {
 	logger     *slog.Logger
 	now        func() time.Time
 	bcryptCost int
+	bind       bool // see binding.go; it needs HTTPS
 
 	// send must only queue a mail, or the time of a reply would tell who has an account.
 	send func(message) error
@@ -55,6 +57,7 @@ type service struct {
 	guard    *httplogin.Guard
 	accounts *accounts
 	watch    *session.Watch
+	binder   *dbsc.Binder
 	cookies  *sessions.CookieStore
 	signer   *securecookie.SecureCookie // of the links that say "this wasn't me"
 	captchas captchas
@@ -87,8 +90,12 @@ func newService(ctx context.Context, cfg config) (s *service, err error) {
 	if err != nil {
 		return nil, err
 	}
+	starter, err := s.sessionStarter()
+	if err != nil {
+		return nil, err
+	}
 	s.guard, err = httplogin.New(httplogin.Config{
-		Evaluator: s.ev, Logger: cfg.logger, Proxies: cfg.proxies, Captcha: s.captchas, Sessions: s.watch,
+		Evaluator: s.ev, Logger: cfg.logger, Proxies: cfg.proxies, Captcha: s.captchas, Sessions: starter,
 	})
 	if err != nil {
 		return nil, err

@@ -40,7 +40,7 @@ func newSiteOver(t *testing.T, scheme string) *site {
 	s := &site{t: t, url: scheme + "://" + strings.Replace(server.Listener.Addr().String(), "127.0.0.1", "localhost", 1)}
 	var err error
 	s.demo, err = newDemo(t.Context(), config{
-		origin: s.url, logger: slog.New(slog.DiscardHandler), now: s.clock.Now, bcryptCost: bcrypt.MinCost,
+		origin: s.url, logger: slog.New(slog.DiscardHandler), now: s.clock.Now, bcryptCost: bcrypt.MinCost, bind: scheme == "https",
 		secret: []byte("under a random key, two guesses would sometimes count as one"),
 	})
 	require.NoError(t, err)
