@@ -236,7 +236,7 @@ func TestARefreshThatFailsEndsNothingAndEarnsNothing(t *testing.T) {
 	s := usualSite(t)
 	owner := s.owner()
 	s.pass(life + grace)
-	skipped := []string{"Secure-Session-Skipped", `unreachable;session_identifier="` + shortCookie + `"`}
+	skipped := []string{"Secure-Session-Skipped", `unreachable;session_identifier="` + owner.id + `"`}
 	reply := owner.send(http.MethodGet, owner.page, skipped...)
 	assert.Equal(t, http.StatusServiceUnavailable, reply.Code)
 	assert.NotContains(t, reply.Body.String(), "served")

@@ -147,10 +147,10 @@ type browser struct {
 	cookies map[string]string
 	page    string // of its latest session
 
-	key        crypto.Signer
-	invitation string
-	refreshURL string
-	refreshAt  time.Time
+	key            crypto.Signer
+	invitation     string
+	id, refreshURL string
+	refreshAt      time.Time
 }
 
 func newKey() *ecdsa.PrivateKey {
@@ -172,7 +172,7 @@ func (s *site) owner() *browser {
 
 // steal copies all that is in the browser's files, which the key is not.
 func (b *browser) steal() *browser {
-	return &browser{site: b.site, user: b.user, from: "198.51.100.1", cookies: maps.Clone(b.cookies), page: b.page, refreshURL: b.refreshURL}
+	return &browser{site: b.site, user: b.user, from: "198.51.100.1", cookies: maps.Clone(b.cookies), page: b.page, id: b.id, refreshURL: b.refreshURL}
 }
 
 func (b *browser) send(method, target string, headers ...string) *httptest.ResponseRecorder {
@@ -238,17 +238,18 @@ func (b *browser) keepFresh() {
 func (b *browser) challenge() string {
 	reply := b.post(b.refreshURL, "")
 	require.Equal(b.t, http.StatusForbidden, reply.Code)
-	return regexp.MustCompile(`^"(.+)";id="` + shortCookie + `"$`).FindStringSubmatch(reply.Header().Get("Secure-Session-Challenge"))[1]
+	return regexp.MustCompile(`^"(.+)";id="` + b.id + `"$`).FindStringSubmatch(reply.Header().Get("Secure-Session-Challenge"))[1]
 }
 
 func (b *browser) obey(reply *httptest.ResponseRecorder) {
 	require.Equal(b.t, http.StatusOK, reply.Code, reply.Body.String())
 	require.Equal(b.t, "no-store", reply.Header().Get("Cache-Control"))
 	var instructions struct {
+		ID         string `json:"session_identifier"`
 		RefreshURL string `json:"refresh_url"`
 	}
 	require.NoError(b.t, json.Unmarshal(reply.Body.Bytes(), &instructions))
-	b.refreshURL, b.refreshAt = instructions.RefreshURL, b.now.Add(life)
+	b.id, b.refreshURL, b.refreshAt = instructions.ID, instructions.RefreshURL, b.now.Add(life)
 }
 
 // browse makes a request every 20 seconds.

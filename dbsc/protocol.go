@@ -1,8 +1,10 @@
 package dbsc
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -17,8 +19,8 @@ import (
 // This file answers a browser's two requests.
 //
 // A browser has one registration for all its users and sessions, since it signs only a few times in ten
-// minutes. The registration's ID is always the same, so that a new one takes the place of the old. The public
-// key is stamped into the refresh URL, so that a refresh works while the store is down.
+// minutes. The registration's ID and its public key are stamped into the refresh URL, so that a refresh
+// works while the store is down.
 
 const (
 	responseHeader = "Secure-Session-Response"
@@ -31,6 +33,13 @@ const (
 )
 
 var errChallenge = errors.New("the proof's challenge has expired, or was not made for it")
+
+// registrationID is always the same for one origin, so that a browser's new registration takes the place of its old
+// one. It differs between origins, because Chromium keeps one list for a whole site. A proxy may have changed the Host.
+func (b *Binder) registrationID(r *http.Request) string {
+	digest := sha256.Sum256([]byte(b.watch.Cookie.Name + " " + cmp.Or(r.Header.Get("Origin"), r.Host)))
+	return fmt.Sprintf("adaptauth-%x", digest[:8])
+}
 
 func (b *Binder) register(w http.ResponseWriter, r *http.Request) {
 	key, userID, login, err := b.readRegistration(r)
@@ -45,7 +54,7 @@ func (b *Binder) register(w http.ResponseWriter, r *http.Request) {
 		b.log(r, "a registration was not stored, so its session is not bound", err)
 		http.Error(w, "The registration could not be stored.", http.StatusServiceUnavailable)
 	default:
-		b.grant(w, key)
+		b.grant(w, b.registrationID(r), key)
 	}
 }
 
@@ -72,13 +81,14 @@ func (b *Binder) refresh(w http.ResponseWriter, r *http.Request) {
 		b.refuse(w, r, "a refresh was refused", errors.New("the URL was not made with any of the Watch's keys, or has expired"))
 		return
 	}
-	key := publicKey(stamped)
+	id, der, _ := strings.Cut(stamped, " ")
+	key := publicKey(der)
 	switch err := b.checkAnswer(r, key, now); {
 	case err == nil:
-		b.grant(w, key)
+		b.grant(w, id, key)
 	case errors.Is(err, errChallenge):
 		challenge := b.watch.Keys.Stamp(binding.Challenge, key.id()+rand.Text(), now.Add(challengeLife))
-		w.Header().Set("Secure-Session-Challenge", fmt.Sprintf("%q;id=%q", challenge, b.watch.Cookie.Name))
+		w.Header().Set("Secure-Session-Challenge", fmt.Sprintf("%q;id=%q", challenge, id))
 		w.WriteHeader(http.StatusForbidden)
 	default:
 		b.refuse(w, r, "a refresh was refused", err)
@@ -137,7 +147,7 @@ type credential struct {
 }
 
 // grant sets the short cookie. It is honoured for the grace after the browser drops it, for requests that are on their way.
-func (b *Binder) grant(w http.ResponseWriter, key publicKey) {
+func (b *Binder) grant(w http.ResponseWriter, id string, key publicKey) {
 	now, cookie := b.watch.Host.Now(), b.watch.Cookie
 	_, attributes, _ := strings.Cut(cookie.String(), "; ")
 	cookie.Value = b.watch.Keys.Stamp(binding.ShortCookie, key.id(), now.Add(b.cfg.Life+b.watch.Grace))
@@ -145,8 +155,8 @@ func (b *Binder) grant(w http.ResponseWriter, key publicKey) {
 	http.SetCookie(w, &cookie)
 	w.Header().Set("Content-Type", "application/json")
 	_ = json.NewEncoder(w).Encode(instructions{ // only a client that has hung up can make this fail
-		ID:          cookie.Name,
-		RefreshURL:  b.cfg.Path + "?" + b.watch.Keys.Stamp(binding.PublicKey, string(key), now.Add(keyLife)),
+		ID:          id,
+		RefreshURL:  b.cfg.Path + "?" + b.watch.Keys.Stamp(binding.PublicKey, id+" "+string(key), now.Add(keyLife)),
 		Credentials: []credential{{"cookie", cookie.Name, attributes}},
 		Initiators:  []string{"*"}, // or a link from another site would arrive without the cookie
 	})

@@ -108,6 +108,22 @@ func TestBadRefreshes(t *testing.T) {
 	owner.browse(2 * life)
 }
 
+func TestEachOriginHasOneRegistration(t *testing.T) {
+	s := usualSite(t)
+	idAt := func(origin string) string {
+		b, key := s.browser(nil), newKey()
+		require.True(t, b.logIn("&code"))
+		b.obey(b.send(http.MethodPost, path, "Origin", origin, "Secure-Session-Response", sign(key, registering(key), b.invitation)))
+		first := b.id
+		b.key = key
+		b.browse(life)
+		require.Equal(t, first, b.id)
+		return first
+	}
+	assert.Equal(t, idAt("https://a.shop.example"), idAt("https://a.shop.example"))
+	assert.NotEqual(t, idAt("https://a.shop.example"), idAt("https://b.shop.example"))
+}
+
 func TestAnRSAKeyAndTheLongestUserID(t *testing.T) {
 	key, err := rsa.GenerateKey(rand.Reader, 2048)
 	require.NoError(t, err)

@@ -66,6 +66,7 @@ func newBoundSite(t *testing.T) *boundSite {
 		case isGranted && isRefresh:
 			s.refreshes.Add(1)
 		case isGranted:
+			assert.Equal(t, s.url, r.Header.Get("Origin"), "the registration's ID is made from it")
 			s.registrations.Add(1)
 		}
 	})

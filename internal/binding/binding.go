@@ -56,8 +56,8 @@ type Purpose string
 // The purposes, with what each stamp holds.
 const (
 	ShortCookie Purpose = "cookie:"   // a key's ID
-	Invitation  Purpose = "register:" // a login's ID and then its user's; it is the challenge of a registration
-	PublicKey   Purpose = "key:"      // a key in PKIX form; it is part of the refresh URL
+	Invitation  Purpose = "register:" // a login's ID, a space and its user's ID; it is the challenge of a registration
+	PublicKey   Purpose = "key:"      // a registration's ID, a space and its key in PKIX form; it is part of the refresh URL
 	Challenge   Purpose = "refresh:"  // a key's ID and then random text
 )
 
