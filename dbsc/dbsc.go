@@ -33,7 +33,7 @@ type Config struct {
 	Logger *slog.Logger
 
 	// Life is how long the short cookie lasts, from 5 minutes to an hour; zero means 10 minutes.
-	// A copy works for at most that long, and for the Watch's Grace.
+	// A copy works for at most that long, plus the Watch's Grace.
 	Life time.Duration
 
 	// Path is where browsers register and refresh; empty means "/.adaptauth/dbsc".

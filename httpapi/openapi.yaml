@@ -139,7 +139,7 @@ paths:
                   status: {type: string, enum: [ok, ended]}
                   reason:
                     type: string
-                    enum: [no_login, no_proof, unknown_proof, copied, revoked, disabled, expired]
+                    enum: [no_login, no_proof, unknown_proof, no_key, copied, revoked, disabled, expired]
                     description: Why it is ended. In report-only mode, it comes with `ok`.
                   proof: {type: string, description: "A new proof, which the client must send from now on."}
                   changes:

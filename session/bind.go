@@ -20,8 +20,8 @@ type sealed = binding.Sealed
 // Package httplogin calls it for you, to set [adaptauth.Request.BoundKey].
 func (w *Watch) BoundKey(r *http.Request) string { return binding.Of(w).KeyOf(r) }
 
-// checkKey is for a proof that was made before its browser registered. It reports whether the client may
-// go on, and if that is only because its request may have crossed the registration, until when.
+// checkKey holds a proof that was made before its browser registered to that browser's key. A client without
+// the key may go on for the grace, since its request may have crossed the registration. That lapses at the time returned.
 func (w *Watch) checkKey(a *layout.Attempt, who *holder, c *claim, pages layout.Pages) (lapses time.Time, ok bool) {
 	registered, isBound := sessions.Of(a, pages).BindingOf(who.login)
 	if !isBound {

@@ -39,7 +39,8 @@ type Hooks struct {
 }
 
 // Middleware checks each request with [Watch.CheckRequest]. A request whose session
-// holds a malformed user or login ID is ended, as one with an unknown proof is.
+// holds a malformed user or login ID is ended, as one with an unknown proof is. A browser that
+// says it could not renew the short cookie of package dbsc gets a 503, and Hooks.Ended is not called.
 func (w *Watch) Middleware(hooks Hooks, next http.Handler) http.Handler {
 	if hooks.Current == nil {
 		panic("session: Hooks.Current is missing")
@@ -61,7 +62,7 @@ func (w *Watch) Middleware(hooks Hooks, next http.Handler) http.Handler {
 		case !result.Ended:
 			next.ServeHTTP(reply, r)
 		case result.Reason == NoKey && r.Header.Get("Secure-Session-Skipped") != "":
-			// The browser could not renew its short cookie, and will try again. A thief who says so gains nothing.
+			// The browser will try again. A thief who sends the header gains nothing.
 			reply.Header().Set("Retry-After", "10")
 			http.Error(reply, "Your browser could not confirm your session. Please try again in a moment.", http.StatusServiceUnavailable)
 		case hooks.Ended != nil:
