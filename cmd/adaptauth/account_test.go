@@ -5,6 +5,7 @@ package main
 import (
 	"bytes"
 	"context"
+	"io"
 	"net/netip"
 	"os"
 	"os/exec"
@@ -164,7 +165,22 @@ func TestDisowningRevokingAndResetting(t *testing.T) {
 	for _, change := range []string{"reset", "forget"} {
 		stdout, audit := d.run(0, change, "--json", "--by", "carol")
 		assert.Equal(t, change, gjson.Get(stdout, "done").Str)
-		assert.Equal(t, change, gjson.Get(audit, "msg").Str)
+		assert.Equal(t, `["`+change+`","carol"]`, gjson.Get(audit, "[msg,by]").Raw)
 		assert.NotContains(t, d.says("history"), "exposed")
 	}
+}
+
+func TestReplicasWithoutAuthenticationShareSessions(t *testing.T) {
+	flags := append(consumerSources(t), "--no-auth", "--history", "redis://"+testkit.RedisWithoutDisk(t).Addr)
+	post := func(route, members string) gjson.Result {
+		s := startService(t, flags...)
+		reply, err := s.client.Post(s.url+"/api/v1/"+route, "application/json", strings.NewReader(`{"user_id":"ann","ip_address":"`+london+`"`+members+`}`))
+		require.NoError(t, err)
+		defer reply.Body.Close()
+		body, err := io.ReadAll(reply.Body)
+		require.NoError(t, err)
+		return gjson.ParseBytes(body)
+	}
+	adopted := post("session/adopt", "")
+	assert.JSONEq(t, `{"status":"ok"}`, post("session/check", `,"login":`+adopted.Get("login").Raw+`,"proof":`+adopted.Get("proof").Raw).Raw)
 }

@@ -25,8 +25,8 @@ or beside live logins: it adds only what the store lacks, clears no failure and 
 A history file must not be in use by serve.
 
 LOG is any log that replay reads. Replay it first, since a break-in would become history too. Give the
---realm, --user-domain and limits of serve. With its policy and --geo, a full history keeps the places
-that the rules need.
+same --realm, --user-domain and limits as serve has. If you also give its --policy and --geo, a user
+with more addresses than the history can hold keeps those that the rules need.
 
   adaptauth backfill --history redis://127.0.0.1:6379 logins.csv`,
 	declare: func(flags *pflag.FlagSet) runner {

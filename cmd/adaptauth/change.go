@@ -25,8 +25,9 @@ var revokeCommand = command{
 	name:    "revoke",
 	usage:   "--history FILE|URL --user ID [--device ID] [flags]",
 	summary: "make one of a user's devices, or all, unknown and untrusted",
-	details: `Revokes a device by the ID that history shows, or without --device all of a user's, and ends their
-sessions. An ID that names none of her devices is a fault. A history file must not be in use by serve.
+	details: `Makes a device unknown and untrusted, and ends its sessions. The history command shows the IDs of a
+user's devices, and any other ID is an error. Without --device, all of her devices are revoked.
+A history file must not be in use by serve.
 
   adaptauth revoke --history redis://127.0.0.1:6379 --user jsmith`,
 	declare: func(flags *pflag.FlagSet) runner {
@@ -56,7 +57,7 @@ run it again. A history file must not be in use by serve.
 		f.declare(flags)
 		login := flags.String("login", "", "the `ID` of the login, as history shows it")
 		durationFlag(flags, &f.history.limits.Retention, "history-retention",
-			"the `DURATION` that serve has. Without it, Redis keeps her addresses until she next logs in")
+			"give the same `DURATION` as serve has. Without it, her addresses do not expire from Redis\nuntil she has logged in again")
 		return func(ctx context.Context, args []string) error {
 			if *login == "" {
 				return usagef("--login is missing")

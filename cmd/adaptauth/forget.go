@@ -15,7 +15,7 @@ var forgetCommand = command{
 	name:    "forget",
 	usage:   "--history FILE|URL --user ID [flags]",
 	summary: "erase all that is stored for a user",
-	details: `Erases a user's addresses, logins, devices, habits and failures in one realm, and says what it found.
+	details: `Erases all that is stored for a user in one realm, ends her sessions, and says what it found.
 A history file must not be in use by serve.
 
   adaptauth forget --history redis://127.0.0.1:6379 --user jsmith`,

@@ -33,7 +33,7 @@ by itself. It changes nothing. A history file must not be in use by serve.
 	declare: func(flags *pflag.FlagSet) runner {
 		h := &historian{}
 		h.stored.declare(flags)
-		flags.StringArrayVar(&h.geo, "geo", nil, "place the addresses with this geolocation `FILE`; may be repeated")
+		flags.StringArrayVar(&h.geo, "geo", nil, "show where the addresses are, by this geolocation `FILE`; may be repeated")
 		flags.BoolVar(&h.json, "json", false, "print one JSON object")
 		return h.run
 	},

@@ -17,8 +17,8 @@ var relearnCommand = command{
 Use it when honest failures have grown faster than logins, so that the alarm stays on. Do not use it
 while a botnet's guesses are being checked, since they would become usual.
 
-With Redis or PostgreSQL, every replica sees it within a second. A history file is locked by serve: stop
-that, relearn, and start it again.
+With Redis or PostgreSQL, every replica sees it within a second. A history file must not be in use
+by serve, so stop serve first.
 
   adaptauth relearn --history redis://127.0.0.1:6379`,
 	declare: func(flags *pflag.FlagSet) runner {

@@ -43,8 +43,8 @@ var serveCommand = command{
 
 Callers sign their requests with ` + envAppID + ` and ` + envAppKey + `, which is in hex. Separate
 several IDs or keys with commas. The account routes take only ` + envAdminKey + `, under the same
-app ID, and are off without it. Sessions' proofs are signed by keys that are derived from
-` + envAppKey + `, so give every replica the same, even with --no-auth.
+app ID, and are off without it. The proofs of sessions are signed by a key that is derived from
+` + envAppKey + `, so give every replica the same one, even with --no-auth.
 
 The files are read again when they change, and on SIGHUP. A bad file is logged, and the last good one
 stays in use. Without --history, the history is in memory. Logs are JSON lines on standard error.
@@ -57,7 +57,7 @@ stays in use. Without --history, the history is in memory. Logs are JSON lines o
 		s.desk.declare(flags)
 		flags.StringVar(&s.listen, "listen", "127.0.0.1:8080", "the `HOST:PORT` to listen on (default 127.0.0.1:8080)")
 		flags.BoolVar(&s.noAuth, "no-auth", false,
-			"accept unsigned requests; whoever can post history can disarm the travel check")
+			"accept unsigned requests. Anybody who can reach the server can then record a login for any user")
 		flags.StringVar(&s.certFile, "tls-cert", "", "serve HTTPS with this PEM certificate `FILE`")
 		flags.StringVar(&s.keyFile, "tls-key", "", "the PEM key `FILE` of --tls-cert")
 		flags.StringVar(&s.metricsListen, "metrics-listen", "",

@@ -44,7 +44,7 @@ func (f *sourceFlags) declare(flags *pflag.FlagSet) {
 func (f *sourceFlags) declareSources(flags *pflag.FlagSet) {
 	flags.StringVar(&f.policy, "policy", "", "the policy `FILE`, in YAML or JSON (required)")
 	flags.StringArrayVar(&f.geo, "geo", nil,
-		"a geolocation `FILE`: an .mmdb database, a CSV of your own places or a geofeed.\n"+
+		"a geolocation `FILE`: an .mmdb database, a CSV of your own locations or a geofeed.\n"+
 			"Repeat it to merge several; the earlier wins")
 	flags.StringVar(&f.users, "users", "", usersUsage)
 	flags.StringVar(&f.model, "model", "", "score logins with this model `FILE` from train (default: the built-in one)")

@@ -19,17 +19,17 @@ var unlockCommand = command{
 	name:    "unlock",
 	usage:   "--history FILE|URL [--user ID] [--ip ADDR] [flags]",
 	summary: "clear the failures of a user or an address",
-	details: `Clears a user's failures, or the count of users who failed from an address, or both, in one realm.
-It clears every method's, and also the attempts that limit texts and mails.
+	details: `With --user, it clears her failures by every method, and the attempts that limit her texts and mails.
+With --ip, it clears that address's attempts, and the count of users who failed from it.
 
-With Redis or PostgreSQL, every replica sees it within a second. A history file is locked by serve: stop
-that first, or use its route account/unlock, which also reaches a history in memory.
+With Redis or PostgreSQL, every replica sees it within a second. If serve has the history in a file
+or in memory, use its route account/unlock instead.
 
   adaptauth unlock --history redis://127.0.0.1:6379 --user jsmith`,
 	declare: func(flags *pflag.FlagSet) runner {
 		u := &unlocker{}
 		u.declare(flags)
-		addressFlag(flags, &u.ip, "the `ADDR` to clear, with the networks around it that failed_users counts by")
+		addressFlag(flags, &u.ip, "the `ADDR` to clear; the counts of the wider networks around it are cleared too")
 		return u.run
 	},
 }

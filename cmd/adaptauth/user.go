@@ -19,7 +19,7 @@ import (
 
 func userDomainFlag(flags *pflag.FlagSet, domains *[]string) {
 	flags.StringSliceVar(domains, "user-domain", nil,
-		"drop these `DOMAINS` from user IDs: with CORP,corp.example, CORP\\ann and ann@corp.example are ann")
+		"your own `DOMAINS`, which are dropped from user IDs. With CORP,corp.example,\nboth CORP\\ann and ann@corp.example are the user ann")
 }
 
 // userScheme blames --user-domain for a domain that the library would refuse.
@@ -45,7 +45,7 @@ func (f *storedUserFlags) declare(flags *pflag.FlagSet) {
 	userDomainFlag(flags, &f.domains)
 	flags.StringVar(&f.user, "user", "", "the user's `ID`")
 	flags.BoolVar(&f.exact, "exact", false,
-		"take the ID exactly as it is stored, as by a program with its own Normalize: Bob is not bob")
+		"do not normalise the ID, so that Bob is not bob. Use it on a store that was written\nby a program with its own Config.Normalize")
 	flags.BoolVar(&f.escaped, "escaped", false,
 		`read escapes in the ID as logs write them, such as \u0000, and \\ for a backslash`)
 }
