@@ -39,9 +39,9 @@ type Store struct {
 	history, ledger *shelf
 }
 
-// Open opens a history file, or creates one that only its owner can read. It
-// fails within a second if another process has the file, and leaves alone one
-// that is corrupt or from a newer release.
+// Open opens a history file, or creates one that only its owner can read. The file's folder must
+// exist. Open fails within a second if another process has the file open. It refuses a file that is
+// corrupt or from a newer release, and does not change it.
 func Open(path string, cfg Config) (*Store, error) {
 	s, err := newStore(cfg.Realm, cfg.Limits)
 	if err != nil {
@@ -80,9 +80,9 @@ func (s *Store) WithRealm(realm string) (*Store, error) {
 // promptly even if the file is damaged.
 func (s *Store) Close() error { return wrap(s.file.close()) }
 
-// Err returns nil while the file is sound, and suits a health check. Once the
-// file has been truncated, overwritten, replaced or deleted under the store, or
-// a call has met a corrupt page, Err and every call fail until it is opened again.
+// Err returns nil while the file is healthy, so it suits a health check. It returns an error once
+// the open file has been truncated, overwritten, replaced or deleted, or a call has found a corrupt
+// page. Every call then fails until the file is opened again.
 func (s *Store) Err() error {
 	ctx, cancel := context.WithTimeout(context.Background(), s.settings.Timeout)
 	defer cancel()
@@ -106,12 +106,12 @@ func (s *Store) CheckLedger(ctx context.Context) error {
 	return s.Check(ctx)
 }
 
-// Warnings names a clock that has been found wrong within the last day.
-// [adaptauth.Evaluator.Warnings] includes them.
+// Warnings reports a wrong clock, if the store has noticed one within the last day.
+// [adaptauth.Evaluator.Warnings] includes the result.
 func (s *Store) Warnings() []string { return s.clock.Warnings() }
 
-// Prune removes all that has expired in the realm's history and ledger now. Writes
-// remove it little by little, so call this from time to time if logins are rare.
+// Prune removes all expired entries from the realm's history and ledger. Each write also removes a
+// few, so you need to call Prune from time to time only if logins are rare.
 func (s *Store) Prune(ctx context.Context) error {
 	openHistory := func(tx *bbolt.Tx) (*bbolt.Bucket, error) { return tx.Bucket(s.history.bucket), nil }
 	if err := s.history.sweepAll(ctx, s.file, s.clock.Now(), openHistory); err != nil {

@@ -15,8 +15,8 @@ import (
 	"github.com/adaptauth/adaptauth/internal/storeconfig"
 )
 
-// Apply implements [adaptauth.Ledger]. Reads alone wait for no writer, and a batch
-// that changes nothing writes nothing. Adds also remove a few expired members.
+// Apply implements [adaptauth.Ledger]. A batch that only reads does not wait for writers, and a
+// batch that changes nothing does not write to disk. Adds also remove a few expired members.
 func (s *Store) Apply(ctx context.Context, now time.Time, ops []adaptauth.LedgerOp) error {
 	// The transaction can outlive a call that gives up on it, so it works on a copy.
 	b := &batch{ops: slices.Clone(ops), now: now, realTime: s.clock.Now()}

@@ -6,9 +6,9 @@
 //
 // # Test keys
 //
-// The providers' test keys pass anything, and name a host of their own. To use
-// them in development, list that host and leave Action, MinScore and MaxScore unset.
-// Never list it in production, where it would let a forgotten test key pass every bot.
+// The providers' test keys accept any response, and report the host names below. To use them in
+// development, put that host in Hostnames, and leave Action, MinScore and MaxScore unset. Never
+// list it in production, where a forgotten test key would then let every bot pass.
 //
 //	Turnstile   example.com
 //	hCaptcha    dummy-key-pass
@@ -48,7 +48,7 @@ type Verifier struct {
 	secret func() string // a function, so that printing a Verifier does not show it
 }
 
-// New returns a verifier, or an error that names a wrong setting. It contacts nobody.
+// New returns a verifier, or an error that names a wrong setting. It makes no network call.
 func New(cfg Config) (*Verifier, error) {
 	p, err := cfg.check()
 	if err != nil {
@@ -71,14 +71,14 @@ func New(cfg Config) (*Verifier, error) {
 	return v, nil
 }
 
-// Verify reports whether a response, the text that the provider's widget gave the
-// browser, is a solved CAPTCHA. The ip is the browser's, and may be zero. Asking
-// uses the response up.
+// Verify asks the provider whether a response is a solved CAPTCHA. The response is the token that
+// the provider's widget gave the browser, and it can be verified only once. The ip is the
+// browser's, and may be zero.
 //
-// It is false with no error if the response is wrong, used, expired or over-long,
-// is for another host name, app or action, or has a bad score; [Verifier.TakeRefusal]
-// says which. An error is never a pass: it means an outage, a time-out, a wrong secret,
-// a quota that is used up, or a reply that is not understood. No error shows the secret.
+// Verify returns false with no error if the response is wrong, used, expired or too long, is for
+// another host name, app or action, or has a bad score. [Verifier.TakeRefusal] says which. Never
+// treat an error as a pass. It means an outage, a timeout, a wrong secret, an exhausted quota, or a
+// reply that is not understood. No error shows the secret.
 func (v *Verifier) Verify(ctx context.Context, response string, ip netip.Addr) (bool, error) {
 	if !v.provider.couldHaveMade(response) {
 		return false, nil
@@ -96,10 +96,12 @@ func (v *Verifier) Verify(ctx context.Context, response string, ip netip.Addr) (
 	return passed, nil
 }
 
-// TakeRefusal returns why [Verifier.Verify] last refused a response that it had
-// asked the provider about, or nil if it has refused none since the previous call.
-// Log it, since a wrong setting otherwise shows only as a CAPTCHA that never ends.
-// An httplogin.Guard does that for you. With parallel logins, it may be another's.
+// TakeRefusal returns and clears the reason for the latest refusal, or returns nil if there has
+// been none since the previous call. It covers only responses that [Verifier.Verify] sent to the
+// provider. With parallel logins, the reason may belong to another login.
+//
+// Log it, because a wrong setting otherwise shows only as a CAPTCHA that nobody can pass. An
+// httplogin.Guard logs it for you.
 func (v *Verifier) TakeRefusal() error {
 	if latest := v.refusal.Swap(nil); latest != nil {
 		return *latest

@@ -128,7 +128,7 @@ func TestTroubleIsAnErrorAndNeverAPass(t *testing.T) {
 		{"Turnstile", echo("%s\r\n\r\n"), "Post"},
 		{"Turnstile", replying(200, refusal(`"`+secret+`"`)), "[secret]"},
 		{"hCaptcha", replying(200, refusal(`"sitekey-secret-mismatch"`)), "sitekey-secret-mismatch"},
-		{"reCAPTCHA v2", replying(200, pass+`, "score": 0.1}`), "needs a Config.MinScore"},
+		{"reCAPTCHA v2", replying(200, pass+`, "score": 0.1}`), "v3 key; set Config.MinScore"},
 		{"reCAPTCHA v3", replying(200, pass+"}"), "no score"},
 		{"reCAPTCHA v3", replying(200, pass+`, "score": 90}`), "above 1"},
 		{"reCAPTCHA v3", replying(200, pass+`, "score": 0.9, "error-codes": ["Over free quota."]}`), "quota"},
@@ -271,5 +271,5 @@ func TestAHighestScoreNeedsAScore(t *testing.T) {
 	cfg := kinds()["hCaptcha"].cfg
 	cfg.MaxScore = 0.7
 	_, err := verifier(t, cfg, replying(200, pass+"}")).Verify(t.Context(), "response", browser)
-	assert.ErrorContains(t, err, "takes no Config.MaxScore")
+	assert.ErrorContains(t, err, "do not set Config.MaxScore")
 }

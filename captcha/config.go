@@ -35,22 +35,21 @@ type Config struct {
 	// Hostnames may be empty if this is not.
 	AndroidPackages []string
 
-	// Action, if set, is what the page must have named its widget or its call.
-	// Only Turnstile and reCAPTCHA v3 have actions.
+	// Action, if set, must match the action that the page gave to the widget. Only Turnstile and
+	// reCAPTCHA v3 have actions.
 	Action string
 
-	// MinScore is the least score of reCAPTCHA v3 that passes: above 0 and at most 1.
-	// Google suggests 0.5. It is required for v3, which calls even a bot's response
-	// a success, and must be zero otherwise.
+	// MinScore is the lowest reCAPTCHA v3 score that passes: above 0 and at most 1. Google suggests
+	// 0.5. It is required for v3, which reports success even for a bot, and must be zero otherwise.
 	MinScore float64
 
-	// MaxScore is the highest score of hCaptcha Enterprise that passes: above 0 and at
-	// most 1. Its scale runs the other way, with 1 for a certain threat, and it can call
-	// such a response a success. Zero means that its scores are ignored.
+	// MaxScore is the highest hCaptcha Enterprise score that passes: above 0 and at most 1. On
+	// hCaptcha's scale, 1 is a certain threat, and it can report success even then. Zero means that
+	// scores are ignored.
 	MaxScore float64
 
-	// SiteKey is required for hCaptcha alone, whose secret serves a whole account,
-	// and which may leave out the host name when it is busy.
+	// SiteKey is required for hCaptcha, and only for it. An hCaptcha secret covers all the sites of an
+	// account, and its reply may omit the host name when the service is busy.
 	SiteKey string
 
 	// Timeout bounds each call. Zero means 5 seconds.
@@ -60,7 +59,7 @@ type Config struct {
 	// be HTTPS unless it is on loopback.
 	URL string
 
-	// Client is nil for Go's default. Redirects are never followed.
+	// Client makes the requests. Nil means Go's default. Redirects are never followed.
 	Client *http.Client
 }
 

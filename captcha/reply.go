@@ -73,12 +73,12 @@ func (want expectation) judge(status int, body []byte) (bool, error) {
 func (want expectation) checkScore(score *float64) error {
 	switch {
 	case score == nil && want.minScore > 0:
-		return errors.New("the reply has no score, so the key is of v2 and takes no Config.MinScore")
+		return errors.New("the reply has no score, so this is a v2 key; do not set Config.MinScore")
 	case score == nil && want.maxScore > 0:
-		return errors.New("the reply has no score, so the key is not of Enterprise and takes no Config.MaxScore")
+		return errors.New("the reply has no score, so this is not an Enterprise key; do not set Config.MaxScore")
 	case score == nil:
 	case want.provider == ReCAPTCHA && want.minScore == 0:
-		return errors.New("the reply has a score, so the key is of v3 and needs a Config.MinScore")
+		return errors.New("the reply has a score, so this is a v3 key; set Config.MinScore")
 	case want.minScore == 0 && want.maxScore == 0:
 	case *score > 1:
 		return fmt.Errorf("the reply has a score of %v, which is above 1", *score)

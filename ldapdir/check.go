@@ -11,10 +11,10 @@ import (
 	"github.com/adaptauth/adaptauth/internal/naming"
 )
 
-// Check tries the settings on the server, as a service should at its start.
-// An error that wraps [adaptauth.ErrUnavailable] is an outage, which may pass;
-// any other is a wrong setting, under which lookups fail too. Warnings name
-// settings that work, but under which a rule may never fire.
+// Check tests the settings against the server. Call it at start-up. An error that wraps
+// [adaptauth.ErrUnavailable] is an outage, which may pass. Any other error is a wrong setting,
+// which makes lookups fail too. The warnings name settings that work, but may keep a rule from ever
+// firing.
 func (d *Directory) Check(ctx context.Context) (warnings []string, err error) {
 	d.site.Store(nil)
 	err = d.with(ctx, func(l lookup) error {
@@ -106,7 +106,7 @@ func (l lookup) probeAccountControl() (warning string, err error) {
 	// An account can read its own flags, so one that is found proves nothing of the rest.
 	unreadable, err := l.exists(l.site.users.base, allOf(isPerson, "(!(userAccountControl=*))"))
 	if unreadable {
-		warning = "the account cannot read userAccountControl of every user, so a disabled one may pass for enabled"
+		warning = "the account cannot read userAccountControl of every user, so a disabled user may look enabled"
 	}
 	return warning, err
 }
@@ -114,7 +114,7 @@ func (l lookup) probeAccountControl() (warning string, err error) {
 // probeReferrals names what lies on other servers and does not fail every lookup.
 func (l lookup) probeReferrals() (warning string, err error) {
 	if l.site.forest.hidden {
-		return "the account cannot read CN=Partitions, so an ID with a domain that finds nobody is a failed source", nil
+		return "the account cannot read CN=Partitions, so the lookup fails for an unknown user whose ID has a domain", nil
 	}
 	if l.cfg.IgnoreReferrals {
 		return "", nil
@@ -125,7 +125,7 @@ func (l lookup) probeReferrals() (warning string, err error) {
 			return "", err
 		}
 		if len(referred) > 0 {
-			return fmt.Sprintf("the server refers %q to another, whose users and groups are not read; "+
+			return fmt.Sprintf("the server refers %q to another server, whose users and groups are not read; "+
 				"set referrals=ignore if none of them matters", referred[0]), nil
 		}
 	}

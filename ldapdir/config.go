@@ -25,7 +25,7 @@ type Config struct {
 	// TLS, if not nil, replaces the system's roots and other defaults.
 	TLS *tls.Config
 
-	// Plaintext leaves StartTLS out, and so sends the password in the clear.
+	// Plaintext skips StartTLS, and so sends the password unencrypted.
 	Plaintext bool
 
 	// BindDN and Password are those of an account that can read users and
@@ -37,29 +37,28 @@ type Config struct {
 	GroupBaseDN string // groups are below it; empty means BaseDN
 	Layout      Layout // empty means OpenLDAP
 
-	// UserFilter replaces the layout's. The escaped user ID takes the place of
-	// each "{user}" in it.
+	// UserFilter replaces the layout's search filter. Each "{user}" in it is replaced by the escaped user ID.
 	UserFilter string
 
-	// Attributes lists those to put in profiles. Empty means all that hold text,
-	// but for passwords and keys.
+	// Attributes lists the attributes to put in profiles. Empty means all text attributes except
+	// passwords and keys.
 	Attributes []string
 
 	// RiskAttribute, if set, holds a risk score from 0 to 100.
 	RiskAttribute string
 
-	// IgnoreReferrals accepts that users and groups on other servers are missed.
-	// Without it, a lookup that the server refers in part to another fails.
+	// IgnoreReferrals accepts that users and groups on other servers are missed. Without it, a lookup
+	// fails if the server refers part of the search to another server.
 	IgnoreReferrals bool
 
 	// Timeout bounds each call. Zero means 2 seconds.
 	Timeout time.Duration
 
-	// CacheTTL is how long a profile, or the lack of one, is remembered. Zero
-	// means a minute, and a negative value no cache.
+	// CacheTTL is how long a profile, or the fact that a user was not found, is cached. Zero means a
+	// minute, and a negative value turns the cache off.
 	CacheTTL time.Duration
 
-	// CacheSize is the most profiles remembered. Zero means 10,000.
+	// CacheSize limits the number of cached profiles. Zero means 10,000.
 	CacheSize int
 }
 

@@ -2,11 +2,11 @@
 //
 // Make one with [New] or [Open], and call [Directory.Check] at the start.
 //
-// A profile has the user's groups by cn and by DN, nested and primary ones
-// included, the user's attributes, whether the account is disabled, and perhaps
-// a risk score. A user is found by any name that the server takes in a bind, and
-// one who is not found is unknown. A server that is down, a wrong setting, a
-// result that was cut off and two users with one ID are errors.
+// A profile has the user's groups by cn and by DN, including nested and primary groups. It also has
+// the user's attributes, whether the account is disabled, and optionally a risk score. A user can
+// be found by any name that the server accepts in a bind. A user who is not found is unknown, which
+// is no error. It is an error if the server is down, a setting is wrong, a result is truncated, or
+// two users have the same ID.
 package ldapdir
 
 import (
@@ -53,9 +53,9 @@ func New(cfg Config) (*Directory, error) {
 	return &Directory{cfg: cfg, pool: newPool(server, cfg.BindDN, cfg.Password), cache: cache}, nil
 }
 
-// Profile implements [adaptauth.Directory]. It searches for the ID as the request
-// gave it, so the server's own rules say who is meant. Failures are never
-// cached, and an expired profile never stands in for a fresh one.
+// Profile implements [adaptauth.Directory]. It searches for the ID as the request spelled it, so
+// the server's matching rules decide who is meant. Errors are never cached, and an expired profile
+// is never used, even during an outage.
 func (d *Directory) Profile(ctx context.Context, userID string) (adaptauth.Profile, error) {
 	id := identity{given: adaptauth.UserIDAsGiven(ctx, userID), normal: userID}
 	if c, ok := d.cache.Get(id); ok && time.Now().Before(c.until) {

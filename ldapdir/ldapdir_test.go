@@ -190,7 +190,7 @@ func TestBadConfig(t *testing.T) {
 		"unknown layout":          {URL: url, BaseDN: base, Layout: "novell"},
 		"must hold {user}":        {URL: url, BaseDN: base, UserFilter: "(uid=%s)"},
 		"the user filter":         {URL: url, BaseDN: base, UserFilter: "uid={user}"},
-		"neither ldaps":           {URL: "ldaps://127.0.0.1", BaseDN: base, Plaintext: true},
+		"combined with ldaps":     {URL: "ldaps://127.0.0.1", BaseDN: base, Plaintext: true},
 	} {
 		_, err := ldapdir.New(cfg)
 		require.ErrorContains(t, err, want)

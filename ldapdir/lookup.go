@@ -49,7 +49,7 @@ func (l lookup) attributes(user *ldap.Entry) (map[string][]string, error) {
 			continue
 		}
 		if strings.Contains(options, "range=") {
-			return nil, fmt.Errorf("the server cut the attribute %s off; list the attributes that are needed",
+			return nil, fmt.Errorf("the server truncated the attribute %s; set attributes to only those that your rules need",
 				safetext.Quote(name))
 		}
 		attributes[name] = append(attributes[name], a.Values...)

@@ -20,8 +20,8 @@ var urlSettings = []string{
 	"bind_dn", "layout", "risk", "group_base", "user_filter", "attributes", "ca_file", "plaintext", "referrals",
 }
 
-// ErrPassword marks, for [errors.Is], a password without a bind DN, a bind DN
-// without a password, and a password in a URL.
+// ErrPassword is wrapped by the errors for a password without a bind DN, a bind DN without a
+// password, and a password in a URL. Test for it with [errors.Is].
 var ErrPassword = errors.New("a bind DN and a password go together")
 
 // Open is [New] for settings in a URL, whose path is the base DN:

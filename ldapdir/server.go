@@ -31,7 +31,7 @@ func (c Config) server() (server, error) {
 	}
 	wantsTLS := c.TLS != nil || u.Scheme == "ldaps"
 	if c.Plaintext && wantsTLS {
-		return server{}, errors.New("plaintext goes with neither ldaps nor TLS settings")
+		return server{}, errors.New("plaintext cannot be combined with ldaps or with TLS settings")
 	}
 	s := server{address: net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), defaultPorts[u.Scheme]))}
 	if c.Plaintext || !wantsTLS && isLoopback(u.Hostname()) {

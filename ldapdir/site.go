@@ -168,6 +168,6 @@ func referredDN(referral string) string {
 }
 
 func referredError(dn string) error {
-	return settingError{fmt.Errorf("the server refers %q to another, so users or groups would be missed: "+
+	return settingError{fmt.Errorf("the server refers %q to another server, so users or groups would be missed: "+
 		"narrow the base or group_base, ask a global catalog, or set referrals=ignore", dn)}
 }

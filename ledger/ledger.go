@@ -1,6 +1,6 @@
-// Package ledger is for those who write a store. It holds the store's side of
-// what adaptauth remembers of failures, devices and habits: one interface, and
-// its operations, keys and members. An application needs none of it.
+// Package ledger defines what a store must implement to hold adaptauth's failures, devices, logins
+// and habits: one interface, with its operations, keys and members. You need it only if you write a
+// store.
 package ledger
 
 import (
@@ -11,47 +11,47 @@ import (
 	"time"
 )
 
-// A Ledger remembers failures, devices and habits. The included history stores
-// are ledgers too, so most programs never name one. An application goes through
-// the Evaluator, which alone knows what the keys and members mean.
+// A Ledger stores failures, devices, logins and habits. The included history stores are ledgers
+// too, so most programs never name one. Only the Evaluator knows what the keys and members mean.
 //
-// A key holds a bounded set of members. [Op.Do] shows exactly what each
-// operation does to one, and does it for a store that keeps plain lists.
-// adaptauthtest.TestLedger checks a store against this contract.
+// A ledger maps each key to a bounded set of members. [Op.Do] defines what each operation does to
+// such a set, and a store that keeps plain lists can simply call it. adaptauthtest.TestLedger
+// checks a store against this contract.
 type Ledger interface {
-	// Apply does the operations in order, and fills in the Members of each read.
-	// Those on one key are atomic together, also across replicas; those on
-	// different keys need not be. Once Apply returns nil, every later call sees
-	// the result. After an error, some keys may have changed.
+	// Apply runs the operations in order, and fills in the Members of each read. All the operations on
+	// one key are atomic together, even across replicas. Operations on different keys need not be.
+	// Once Apply returns nil, every later call sees the result. After an error, some keys may have
+	// changed.
 	//
-	// A member is gone once now has reached its Expires. A store may also drop it
-	// once the real time has, and must free its space some time after that.
-	// Times are whole microseconds. A key that cannot be read is an error, never
-	// an empty set, but a remove with no Prefix and no Limit clears even that.
+	// A member has expired once now reaches its Expires. A store may also drop it once the real time
+	// does, and must eventually free its space. Times are whole microseconds. A corrupt key is an
+	// error, and never reads as an empty set. A remove with no Prefix and no Limit must clear even a
+	// corrupt key.
 	//
-	// Apply is safe for concurrent use, and fails soon after ctx ends. It does not
-	// touch ops once it has returned.
+	// Apply must be safe for concurrent use, fail soon after ctx ends, and not touch ops after it has
+	// returned.
 	Apply(ctx context.Context, now time.Time, ops []Op) error
 }
 
-// Immediate is an optional interface for a [Ledger] that never fails and never waits,
-// as one in the process's own memory does. An Evaluator then keeps no second count for
-// outages, and does not limit the calls that it makes.
+// Immediate is an optional interface that marks a [Ledger] which never fails and never waits, such
+// as one in the process's own memory. An Evaluator then keeps no fallback count for outages, and
+// does not limit its calls to the ledger.
 type Immediate interface{ Immediate() }
 
 // A Key names a set of members. It is a digest, never a user's text.
 type Key [16]byte
 
-// A Member is one thing that a [Ledger] remembers.
+// A Member is one entry in a key's set, such as a failure or a device. Adding the same Name again
+// updates it.
 type Member struct {
 	Name    string    // 1 to 64 bytes of any value, unique within the key
 	Detail  string    // up to 255 bytes of any value, from the add with the latest Time
-	Time    time.Time // the latest that was added
-	Expires time.Time // the latest that was added
+	Time    time.Time // the latest Time of any add
+	Expires time.Time // the latest Expires of any add
 	Count   int       // how many times it was added
 }
 
-// An OpKind says what a [Op] does.
+// An OpKind says what an [Op] does.
 type OpKind string
 
 // The kinds of operation.
@@ -59,8 +59,8 @@ const (
 	// Read sets Members to those with the Prefix, newest first.
 	Read OpKind = "read"
 
-	// Add adds Member, or counts it once more if its name is there. Of the
-	// members with the Prefix, only the newest Limit then stay.
+	// Add inserts Member. If its name is already there, Add updates that member and raises its Count.
+	// It then keeps only the newest Limit members with the Prefix.
 	Add OpKind = "add"
 
 	// Remove removes the newest Limit members with the Prefix, or all of
@@ -68,41 +68,39 @@ const (
 	Remove OpKind = "remove"
 )
 
-// An Op is one step of a call to a [Ledger]. Of two members with the same
-// Time, the one whose Name is greater, byte for byte, counts as the newer.
+// An Op is one operation in a call to a [Ledger]. If two members have the same Time, the one whose
+// Name is greater, byte for byte, counts as the newer.
 type Op struct {
 	Kind   OpKind
 	Key    Key
-	Prefix string // the operation sees only the members whose names start so
+	Prefix string // the operation sees only the members whose names start with this
 	Limit  int    // at least 1 for an add
 
-	// Member is what an add adds. Its name has the Prefix, it has not expired,
-	// and its Count is ignored.
+	// Member is the member to add. Its name starts with Prefix, it has not expired, and its Count is ignored.
 	Member Member
 
-	// Unless can call an add off.
+	// Unless makes an add conditional: if the guard holds, nothing is added.
 	Unless Guard
 
-	// Keep says, on an add, that the key belongs to a user who has logged in. A
-	// store that drops keys to stay within a size must not let other keys push
-	// this one out.
+	// Keep, on an add, says that the key belongs to a user who has logged in. A store that evicts keys
+	// must not evict this one to make room for keys without Keep.
 	Keep bool
 
 	// Members is the result of a read. A store may reuse its capacity.
 	Members []Member
 }
 
-// A Guard holds when a key has AtLeast members with the Prefix whose Time
-// is later than After. The zero value never holds. It is what keeps parallel
-// guesses from outrunning a count.
+// A Guard holds when a key has AtLeast members with the Prefix whose Time is later than After. The
+// zero value never holds. Since the guard and the add are atomic, parallel guesses cannot exceed a
+// limit.
 type Guard struct {
 	Prefix  string
 	After   time.Time
 	AtLeast int
 }
 
-// Do does the operation on the members of its key, which must be newest first,
-// and returns those that are left, in the same order. It may modify members.
+// Do applies the operation to the members of its key, which must be newest first. It returns the
+// key's new members, in the same order, and may modify the slice it was given.
 func (op *Op) Do(members []Member, now time.Time) []Member {
 	members = without(members, func(m *Member) bool { return !m.Expires.After(now) })
 	switch op.Kind {

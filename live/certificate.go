@@ -6,8 +6,8 @@ import (
 	"sync/atomic"
 )
 
-// TLS returns a server's settings for a PEM certificate and its key. They are
-// read again like any other file, so that a renewal needs no restart.
+// TLS returns a server's TLS settings for a PEM certificate and its key. Both files are reloaded
+// when they change, so a renewal needs no restart.
 func (s *Service) TLS(certFile, keyFile string) (*tls.Config, error) {
 	var current atomic.Pointer[tls.Certificate]
 	read := func() (reading, error) {

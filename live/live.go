@@ -1,10 +1,9 @@
-// Package live makes an [adaptauth.Evaluator] from files and URLs, and keeps it
-// fresh, as "adaptauth serve" does.
+// Package live builds an [adaptauth.Evaluator] from files and URLs, and reloads them when they
+// change, as "adaptauth serve" does.
 //
-// [Open] reads a policy file, databases, threat lists, a users file and a model,
-// and tries the store and the directory that you have opened. [Service.Run] then
-// takes up changed files, fetches lists and removes expired history, until its
-// context ends.
+// [Open] reads a policy file, databases, threat lists, a users file and a model, and checks the
+// store and the directory that you give it. [Service.Run] then reloads changed files, fetches lists
+// and removes expired history, until its context ends.
 //
 // The package imports no database driver, so a program links only the store that it uses.
 package live
@@ -33,21 +32,21 @@ type Config struct {
 	// Anonymous-IP database, and its MaxAge counts from when it was built.
 	Threats threatlist.Config
 
-	// Base holds all that comes from no file: a store, an LDAP directory, an
-	// observer, user domains. Its Threats count beside the lists. You close what
-	// you have opened, once [Service.Run] has returned.
+	// Base holds everything that does not come from a file, such as a store, an LDAP directory, an
+	// observer and user domains. Its Threats are merged with the lists above. Close whatever you
+	// opened after [Service.Run] has returned.
 	Base adaptauth.Config
 
 	// WatchInterval is how often [Service.Run] looks at the files. Zero means every second.
 	WatchInterval time.Duration
 
-	// Logger hears of warnings, reloads and bad files. Without one, nothing
-	// tells you that a new policy was refused.
+	// Logger receives warnings, reloads and the errors of bad files. Without one, nothing tells you
+	// that a new policy was refused.
 	Logger *slog.Logger
 }
 
-// A Service is an [adaptauth.Evaluator] that knows where its data came from.
-// It is safe for concurrent use.
+// A Service is an [adaptauth.Evaluator] that can reload its policy and sources. It is safe for
+// concurrent use.
 type Service struct {
 	*adaptauth.Evaluator
 
@@ -109,9 +108,8 @@ func (cfg Config) check() error {
 	return nil
 }
 
-// Run keeps the service fresh, and returns once ctx has ended and its work has
-// stopped. It takes up each file that changes, fetches the lists that have a URL,
-// and has a store with a Prune method remove what has expired.
+// Run reloads each file that changes, fetches the lists that have a URL, and calls the store's
+// Prune method if it has one. It returns once ctx has ended and that work has stopped.
 func (s *Service) Run(ctx context.Context) {
 	var jobs sync.WaitGroup
 	jobs.Go(func() { s.watch(ctx) })
@@ -122,10 +120,10 @@ func (s *Service) Run(ctx context.Context) {
 	jobs.Wait()
 }
 
-// Config returns the policy and the sources as they were last read, for a replay, say.
+// Config returns the policy and the sources that are in use, for example to replay a log with them.
 func (s *Service) Config() adaptauth.Config { return s.inUse.Load().config }
 
-// Lists describes each threat list in use, but for .mmdb databases.
+// Lists describes each threat list in use, except .mmdb databases.
 func (s *Service) Lists() []threatlist.Status {
 	if s.lists == nil {
 		return nil
@@ -133,8 +131,8 @@ func (s *Service) Lists() []threatlist.Status {
 	return s.lists.Status()
 }
 
-// Updated says when the data in use was made: under "geo" for the oldest of the
-// GeoFiles, and under its name for each threat list.
+// Updated returns the date of the data in use. The key "geo" has that of the oldest of the
+// GeoFiles, and each threat list is under its own name.
 func (s *Service) Updated() map[string]time.Time {
 	all := dates{}
 	for _, part := range s.inUse.Load().built {

@@ -305,7 +305,7 @@ func TestOpenNamesEveryFault(t *testing.T) {
 		"GeoFiles and Base.Geo":      {PolicyFile: "x", GeoFiles: []string{"x"}, Base: adaptauth.Config{Geo: fake.Failing{}}},
 		"UsersFile and":              {PolicyFile: "x", UsersFile: "x", Base: adaptauth.Config{Directory: fake.Failing{}}},
 		"cannot be negative":         {PolicyFile: "x", WatchInterval: -1},
-		"no counts":                  {PolicyFile: "x", Threats: counted},
+		"minimum count":              {PolicyFile: "x", Threats: counted},
 		"needs a geolocation source": {PolicyFile: testkit.File(t, "policy.yaml", stopWhen("country: KP"))},
 	} {
 		_, err := live.Open(t.Context(), cfg)

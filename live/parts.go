@@ -173,7 +173,7 @@ func readThreats(others adaptauth.ThreatFeed, databases []threatlist.List) (read
 	var feeds []adaptauth.ThreatFeed
 	for _, list := range databases {
 		if list.Category != "" || list.MinCount != 0 {
-			return r, fmt.Errorf("%s: a database has its own categories, and no counts", list.Path)
+			return r, fmt.Errorf("%s: an .mmdb database takes no category or minimum count", list.Path)
 		}
 		db, err := mmdb.Open(list.Path)
 		if err != nil {

@@ -28,8 +28,8 @@ type (
 	}
 )
 
-// Err is not nil once the store is damaged beyond use, as a history file can be.
-// It asks no server, since a restart would not mend one: it is for a liveness probe.
+// Err returns an error once the store is damaged beyond use, as a history file can be. It is meant
+// for a liveness probe, and so contacts no server: restarting this process would not fix one.
 func (s *Service) Err() error {
 	for _, store := range offering[breakable](s.Config()) {
 		if err := store.Err(); err != nil {
@@ -105,7 +105,7 @@ func (s *Service) tolerateOutage(source adaptauth.Source, err error) ([]adaptaut
 		return nil, err
 	}
 	s.logger.Warn("a server cannot be reached; decisions that need it are degraded until it can", "error", err)
-	message := fmt.Sprintf("the %s cannot be reached, so its settings were not tried: %v", source, err)
+	message := fmt.Sprintf("the %s cannot be reached, so its settings were not checked: %v", source, err)
 	return []adaptauth.Problem{{Message: message, Missing: source}}, nil
 }
 

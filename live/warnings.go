@@ -8,8 +8,8 @@ import (
 	"github.com/adaptauth/adaptauth"
 )
 
-// Warnings returns those of the Evaluator, what [Open] found amiss with the
-// servers, and the threat lists that are past their MaxAge.
+// Warnings returns the Evaluator's warnings, the problems that [Open] found with the servers, and
+// the threat lists that are past their MaxAge.
 func (s *Service) Warnings() []adaptauth.Problem {
 	return slices.Concat(s.Evaluator.Warnings(), s.startWarnings, s.staleThreats())
 }

@@ -1,19 +1,19 @@
-// Package mmdb places addresses with databases in the MaxMind DB format, and
-// with tables of your own places.
+// Package mmdb geolocates IP addresses, using databases in the MaxMind DB format and CSV tables of
+// your own locations.
 //
-// It reads MaxMind's City, Country, Enterprise, ASN and Anonymous-IP databases,
-// and those of DB-IP and IPinfo, nested or flat. A database is understood by the
-// fields of its records, whatever its type is called.
+// It reads MaxMind's City, Country, Enterprise, ASN and Anonymous-IP databases, and those of DB-IP
+// and IPinfo. It recognises a database by the fields of its records, whether nested or flat, and
+// not by its type name.
 //
-// A table is an RFC 8805 geofeed, or CSV with the columns network and country,
-// and perhaps region, city, latitude and longitude:
+// A table is an RFC 8805 geofeed, or CSV with the columns network and country, and optionally
+// region, city, latitude and longitude:
 //
 //	network,country,region,city,latitude,longitude
 //	10.20.0.0/16,PT,PT-11,Lisbon,38.72,-9.14
 //	203.0.113.0/24,GB,,,,
 //
-// Files are held in memory, so one can be overwritten while in use. To take up
-// a new one, [Open] it and pass it to [adaptauth.Evaluator.Update].
+// Files are held in memory, so you can overwrite one while it is in use. To switch to a new file,
+// [Open] it and pass the result to [adaptauth.Evaluator.Update].
 package mmdb
 
 import (
@@ -44,10 +44,12 @@ type layer struct {
 	table *siteTable
 }
 
-// Open reads databases and tables, which may be gzipped, and tells them apart by
-// their content. Several are merged: a city and an ASN database, say, or a table
-// of corrections and then a database. Where two know the same fact about an
-// address, the earlier wins, and the later adds nothing of another place.
+// Open reads databases and tables, which may be gzipped, and tells them apart by their content. The
+// error for a bad table names its first ten bad lines.
+//
+// Several files are merged, such as a city and an ASN database, or a table of corrections followed
+// by a database. If two know the same fact about an address, the first wins. A later file fills in
+// missing facts only if it agrees with the location so far.
 func Open(paths ...string) (*DB, error) {
 	return open(paths, func(i int) ([]byte, error) { return textfile.ReadFile(paths[i], maxSize) })
 }
@@ -103,9 +105,9 @@ func (db *DB) add(name string, content []byte) error {
 	return nil
 }
 
-// Locate implements [adaptauth.GeoResolver]. It fails only if a database is corrupt.
-// An IPv6 address that wraps a public IPv4 one has the place of that.
-// If db has tables, they alone are asked about a private address.
+// Locate implements [adaptauth.GeoResolver]. It fails only if a database is corrupt. An IPv6
+// address that embeds a public IPv4 address gets the location of that address. If db has tables, a
+// private address is looked up only in them.
 func (db *DB) Locate(_ context.Context, ip netip.Addr) (all adaptauth.Location, err error) {
 	ip = address.Client(ip)
 	tablesOnly := db.hasTables && address.IsPrivate(ip)
@@ -140,7 +142,7 @@ func (db *DB) Locate(_ context.Context, ip netip.Addr) (all adaptauth.Location, 
 // Deprecated: Look-ups need no preparation.
 func (*DB) Prefetch(netip.Addr, uint8) {}
 
-// Coverage says what db holds. Databases are judged by a sample of their records.
+// Coverage says which facts db can give. For a database, it goes by a sample of the records.
 func (db *DB) Coverage() adaptauth.GeoCoverage { return db.coverage }
 
 // Built returns when the oldest of the databases was built. A table has no such

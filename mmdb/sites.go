@@ -54,7 +54,7 @@ func newSiteTable(sites []site, fault func(line int, err error)) *siteTable {
 		switch {
 		case parent.network == s.network && parent.place == s.place:
 		case parent.network == s.network:
-			fault(s.line, fmt.Errorf("line %d gives this network another place", parent.line))
+			fault(s.line, fmt.Errorf("line %d gives this network another location", parent.line))
 		case s.parent != noSite && !parent.network.Contains(s.network.To()):
 			fault(s.line, fmt.Errorf("this range and that of line %d overlap, and neither holds the other", parent.line))
 		case len(around) > maxNesting:

@@ -23,7 +23,7 @@ const (
 )
 
 // errNoTable starts the error for content that is of neither kind.
-var errNoTable = errors.New("not a whole .mmdb file, nor a table of places")
+var errNoTable = errors.New("not a whole .mmdb file, nor a table of locations")
 
 // A siteReader collects the rows of a table, and their faults.
 type siteReader struct {
@@ -49,7 +49,7 @@ func readSites(content []byte) (*siteTable, error) {
 	case len(r.faults) > 0:
 		return nil, errors.Join(r.faults...)
 	case !table.coverage.Country:
-		return nil, errors.New("the table places no network")
+		return nil, errors.New("the table gives no network a location")
 	}
 	return table, nil
 }
@@ -86,7 +86,7 @@ func (r *siteReader) read() error {
 			return r.readGeofeed(splitter)
 		}
 	}
-	return fmt.Errorf(`%w: no header names the columns "network" and "country", and no line starts with those`, errNoTable)
+	return fmt.Errorf(`%w: no header names the columns "network" and "country", and no line starts with a network and a country`, errNoTable)
 }
 
 // startsWithNetwork is true of a garbled one too, which must be a fault and not a title.

@@ -136,7 +136,7 @@ func TestFaultsOfATableAreNamedByLine(t *testing.T) {
 		header + "10.0.0.0/8,US,,,47.6":                   `line 2: the longitude ""`,
 		header + "10.0.0.0/8,US,,,NaN,1":                  `line 2: the latitude "NaN"`,
 		header + "10.0.0.0/8,US,,,47,6,-122,3":            "line 2: the row has more cells",
-		header + "10.0.0.0/8,GB\n::1,GB\n10.0.0.0/8,FR":   "line 4: line 2 gives this network another place",
+		header + "10.0.0.0/8,GB\n::1,GB\n10.0.0.0/8,FR":   "line 4: line 2 gives this network another location",
 		"10.0.0.0/24,GB\n10.0.0.9-10.0.1.9,FR":            "line 2: this range and that of line 1 overlap",
 		"10.0.0.0/8,GB,,London,51.5,-0.1":                 "line 1: a geofeed has no coordinates",
 		"network,country,latitude\n":                      "line 1: the columns",
@@ -145,7 +145,7 @@ func TestFaultsOfATableAreNamedByLine(t *testing.T) {
 		"network,country" + strings.Repeat(",c", 500_000): "line 1: the row has 500,002 columns",
 		header + strings.Repeat("x,GB\n", 100):            "line 11: \"x\" is not an IP address\nthere are more faults",
 		nested.String():                                   "line 130: this range lies within more than 128 others",
-		header:                                            "places no network",
+		header:                                            "gives no network a location",
 		"site,city\nHQ,London\n":                          `no header names the columns "network" and "country"`,
 	} {
 		_, err := mmdb.Open(testkit.File(t, "sites.csv", text))

@@ -13,9 +13,8 @@ import (
 	"github.com/adaptauth/adaptauth/internal/address"
 )
 
-// Threats returns the Anonymous-IP databases in db as a feed. Every address
-// that they flag is at the given level, and in the categories that apply of
-// tor, vpn, proxy and hosting.
+// Threats returns the Anonymous-IP databases in db as a threat feed. Every address that they flag
+// gets the given level, and whichever of the categories tor, vpn, proxy and hosting apply.
 func (db *DB) Threats(level adaptauth.ThreatLevel) (adaptauth.ThreatFeed, error) {
 	return db.FreshThreats(level, 0)
 }

@@ -31,9 +31,9 @@ func (s *Store) Check(ctx context.Context) error {
 	return markOutage(wrap(s.transact(ctx, s.history, rollback, probe.statements)))
 }
 
-// CheckLedger is [Store.Check] for the ledger. If that has no tables yet, it
-// checks that the first add will be able to create them, and leaves none.
-// Otherwise it brings the ledger's locks up to date, or has [Store.Warnings] say why not.
+// CheckLedger is [Store.Check] for the ledger. If the ledger has no tables yet, it checks that the
+// first write will be able to create them, and creates none. Otherwise it applies the migration
+// that gives each key its own lock. If it cannot, [Store.Warnings] says why.
 func (s *Store) CheckLedger(ctx context.Context) error {
 	err := s.Apply(ctx, time.Now(), []adaptauth.LedgerOp{{Kind: adaptauth.LedgerRead}})
 	if err != nil {

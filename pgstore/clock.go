@@ -7,9 +7,9 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// CorrectTime returns the time for a request, given what the program's clock says.
-// That is t itself, unless it is well ahead of the server's clock. An
-// [adaptauth.Evaluator] calls it, so a wrapper of the store should pass it on.
+// CorrectTime takes the time from the program's clock, and returns the time to use for a request.
+// That is t itself, unless t is well ahead of the server's clock. An [adaptauth.Evaluator] calls
+// it, so a wrapper around the store should forward it.
 func (s *Store) CorrectTime(t time.Time) time.Time { return s.clock.Correct(t) }
 
 func (s *Store) serverTime(ctx context.Context) (time.Time, error) {

@@ -13,9 +13,9 @@ import (
 const groupLocking = `coalesce(pg_get_functiondef(to_regproc('adaptauth_ledger_apply'))
 	LIKE '%FROM unnest(keys) k ORDER BY 1) locks;%', false)`
 
-// Warnings returns what the latest [Store.CheckLedger] found that works, but not
-// well. It also names a clock that any call has found wrong within the last day.
-// [adaptauth.Evaluator.Warnings] includes them.
+// Warnings reports two problems that do not stop the store from working: a migration that the
+// latest [Store.CheckLedger] found missing, and a wrong clock that was noticed within the last day.
+// [adaptauth.Evaluator.Warnings] includes the result.
 func (s *Store) Warnings() []string {
 	if !s.locksGroups.Load() {
 		return s.clock.Warnings()

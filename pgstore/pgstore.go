@@ -59,11 +59,13 @@ type Store struct {
 	locksGroups   atomic.Bool           // CheckLedger found that function in use
 }
 
-// New returns a store on the caller's pool, which stays the caller's to close.
-// It does not contact the server, so that a service can start during an outage.
+// New returns a store that uses your pool, which you must close yourself. It does not contact the
+// server, so a service can start during an outage.
 //
-// When a call runs out of time waiting for the server, the store resets the
-// pool, since its other connections have probably hung too.
+// When a call times out waiting for the server, the store resets the pool, because its other
+// connections have probably hung too. Give the pool at least two connections and a connect_timeout
+// of a few seconds, because a connection attempt that hangs occupies a slot. Set its ShouldPing, or
+// each connection that was idle for a second costs an extra round trip.
 func New(pool *pgxpool.Pool, cfg Config) (*Store, error) {
 	if pool == nil {
 		return nil, wrap(errors.New("the pool is nil"))
@@ -93,9 +95,8 @@ func (s *Store) Close() error {
 	return nil
 }
 
-// Prune removes now all of the realm's expired history, and all that has expired
-// in the ledger. Writes remove them little by little, so call this from time to
-// time if logins are rare.
+// Prune removes all expired entries from the realm's history, and from the ledger. Each write also
+// removes a few, so you need to call Prune from time to time only if logins are rare.
 func (s *Store) Prune(ctx context.Context) error {
 	if err := s.clock.Sync(ctx); err != nil {
 		return err

@@ -31,10 +31,9 @@ var (
 	ledgerLocks string
 )
 
-// Migrations returns the SQL that makes the schema, for teams that run their
-// own migrations. The first makes the history, the second the ledger, and the third
-// gives each of its keys a lock; later releases only add to the list. Run each
-// once, in order.
+// Migrations returns the SQL that creates the schema, for teams that run their own migrations. Run
+// each once, in order. The first creates the history, the second creates the ledger, and the third
+// gives each ledger key its own lock. Later releases only append to the list.
 func Migrations() []string { return []string{historySchema, ledgerSchema, ledgerLocks} }
 
 // A part is the history or the ledger. Each has its own tables and version.

@@ -38,9 +38,9 @@ func conditionKeys() []conditionKey {
 			`{"type": "integer", "minimum": 0, "maximum": 100}`,
 		},
 		{"risk_unknown", trueOrFalse(adaptauth.RiskUnknown), "The user has no risk score.", booleanSchema},
-		{"application", listOf(adaptauth.Application), "What the request says is being logged in to.", namesSchema},
+		{"application", listOf(adaptauth.Application), "The application that the user is logging in to.", namesSchema},
 		{
-			"method", listOf(adaptauth.MethodIn), "What the attempt proves or sends. A request that names none is a password.",
+			"method", listOf(adaptauth.MethodIn), "The method, such as a password, a code or a mail. The default in a request is password.",
 			oneOrMore(`{"$ref": "#/$defs/method"}`),
 		},
 		{"fact", (*decoder).facts, "Facts that the policy declares. Several must all hold.", `{"$ref": "#/$defs/fact"}`},
@@ -72,17 +72,21 @@ func conditionKeys() []conditionKey {
 		},
 
 		{
-			"travel", (*decoder).travel, "The user cannot have got here in time since the last login.",
+			"travel", (*decoder).travel, "Impossible travel: the user cannot have got here since the last login.",
 			`{"$ref": "#/$defs/travel"}`,
 		},
 		{"new_country", trueOrFalse(adaptauth.NewCountry), "No earlier login was from this country.", booleanSchema},
 		{"new_network", trueOrFalse(adaptauth.NewNetwork), "No earlier login was from this /24 or /64.", booleanSchema},
 		{"no_history", trueOrFalse(adaptauth.NoHistory), "The user has no login on record.", booleanSchema},
+<<<<<<< HEAD
 		{"sending", trueOrFalse(adaptauth.Sending), "The request asks whether something may be sent.", booleanSchema},
 		{"stranger", trueOrFalse(adaptauth.Stranger), "No known device, and no network of the user's.", booleanSchema},
+=======
+		{"stranger", trueOrFalse(adaptauth.Stranger), "The client is neither a known device nor on one of the user's networks.", booleanSchema},
+>>>>>>> e8c2955 (Put the adapters' comments and messages in plain words)
 
 		{
-			"failures", (*decoder).failures, "The user has this many earlier failures in the request's pool.",
+			"failures", (*decoder).failures, "The user has this many failures. Strangers and known devices are counted apart.",
 			`{"$ref": "#/$defs/failures"}`,
 		},
 		{
@@ -90,20 +94,20 @@ func conditionKeys() []conditionKey {
 			`{"$ref": "#/$defs/failed_users"}`,
 		},
 		{
-			"attempts", (*decoder).attempts, "This many earlier attempts by the request's method were allowed.",
+			"attempts", (*decoder).attempts, "A rate limit: this many attempts with this method were already allowed.",
 			`{"$ref": "#/$defs/attempts"}`,
 		},
 		{
-			"under_attack", trueOrFalse(adaptauth.UnderAttack), "Across the site, strangers fail far more than usual.",
+			"under_attack", trueOrFalse(adaptauth.UnderAttack), "Credential stuffing: across the site, strangers fail far more than usual.",
 			booleanSchema,
 		},
 		{"known_device", trueOrFalse(adaptauth.KnownDevice), "The user has finished a login with this device.", booleanSchema},
 		{
-			"trusted_device", (*decoder).trustedDevice, "The user passed a second factor with this device that recently.",
+			"trusted_device", (*decoder).trustedDevice, "The user passed a second factor on this device within the given time.",
 			`{"$ref": "#/$defs/trusted_device"}`,
 		},
 		{
-			"exposed", (*decoder).exposed, "There has been a sign, that recently, that somebody else has the user's password or cookies.",
+			"exposed", (*decoder).exposed, "Within the given time, there was a sign that the user's password or cookies are stolen.",
 			`{"$ref": "#/$defs/trusted_device"}`,
 		},
 		{
@@ -112,7 +116,7 @@ func conditionKeys() []conditionKey {
 		},
 
 		{"all", joined(adaptauth.All), "Every one of these holds.", `{"$ref": "#/$defs/conditions"}`},
-		{"any", joined(adaptauth.Any), "Some one of these holds.", `{"$ref": "#/$defs/conditions"}`},
+		{"any", joined(adaptauth.Any), "At least one of these holds.", `{"$ref": "#/$defs/conditions"}`},
 		{"not", (*decoder).not, "This does not hold.", `{"$ref": "#/$defs/condition"}`},
 	}
 }

@@ -19,15 +19,15 @@ import (
 type Imported struct {
 	YAML []byte // a policy file that [Parse] accepts
 
-	// Notes name all that was not carried over, or not exactly. Like the
-	// policy and any error, they never hold a provider's credentials.
+	// Notes list everything that was left out, or could not be converted exactly. A provider's
+	// credentials never appear in the notes, the policy or an error.
 	Notes []string
 }
 
-// Import converts the adaptive authentication settings of a SecureAuth realm,
-// in the JSON of its admin API, into a policy with the same decisions and order.
-// The name is for messages. An empty workflow means the realm's, if the settings
-// are those of a whole realm, and otherwise [adaptauth.WorkflowUsernamePassword].
+// Import converts the adaptive authentication settings of a SecureAuth realm, in the JSON of its
+// admin API, into a policy with the same decisions and order. The name appears in messages. If
+// workflow is empty, Import takes it from the settings of a whole realm, or else uses
+// [adaptauth.WorkflowUsernamePassword].
 func Import(name string, settings []byte, workflow adaptauth.Workflow) (Imported, error) {
 	im := &importer{Checker: document.Checker{Name: cmp.Or(name, "settings")}}
 	if workflow != "" {

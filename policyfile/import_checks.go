@@ -111,7 +111,7 @@ func (im *importer) restriction(section *object, what string, listed conditionOu
 		im.notef("%s: the deny list is empty, so left out", section.path)
 	default:
 		if allow && lowers(r.Then) && len(listed.Country)+len(listed.Group) > 0 {
-			im.notef("%s: rule %q lowers, so it does not fire where the country or the user is unknown",
+			im.notef("%s: rule %q relaxes the login, so it does not fire where the country or the user is unknown",
 				section.path, name)
 		}
 		im.add(r, when)

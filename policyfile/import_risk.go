@@ -99,7 +99,7 @@ func (im *importer) bandStarts(section *object) bandStarts {
 // that someone adds later. Mirrored thresholds would trust the riskiest users
 // until the directory's scores were mirrored too.
 const invertedScores = "the ranges are inverted, so that a low score is the risky one; here 0 is safe and 100 risky. " +
-	"Turn the scores round in your directory"
+	"Invert the scores in your directory"
 
 // riskProvider reads a provider's thresholds, and nothing else of it.
 func (im *importer) riskProvider(provider *object, starts bandStarts) {

@@ -26,8 +26,8 @@ import (
 
 var limits = document.Limits{Size: 8 * textfile.MiB, Values: 500_000}
 
-// Load reads a policy file. Its error has a line for each fault, in the form
-// "file:line: message". It leaves the proof of the assertions to [adaptauth.New] and [Lint].
+// Load reads a policy file. Its error has a line for each problem, in the form "file:line:
+// message". Load does not prove the assertions; [adaptauth.New] and [Lint] do.
 func Load(path string) (adaptauth.Policy, error) {
 	d, err := decodeFile(path)
 	if err != nil {
@@ -45,7 +45,7 @@ func Parse(name string, data []byte) (adaptauth.Policy, error) {
 	return d.policy, nil
 }
 
-// A Warning is one of [adaptauth.Policy.Warnings], with its place in a file.
+// A Warning is one of [adaptauth.Policy.Warnings], with its file and line.
 type Warning struct {
 	File string
 	Line int

@@ -114,7 +114,7 @@ func (d *decoder) exposed(m document.Member) adaptauth.Condition {
 // recently reads a condition whose only setting is how far it looks back.
 func (d *decoder) recently(m document.Member, condition func(time.Duration) adaptauth.Condition) adaptauth.Condition {
 	if m.Value.Kind == document.Scalar {
-		d.Faultf(m.Line, "%q must say for how long, as in {within: 30d}; to turn it round, put it under \"not\"", m.Key)
+		d.Faultf(m.Line, "%q must say for how long, as in {within: 30d}; to negate it, put it under \"not\"", m.Key)
 		return standInCondition
 	}
 	before, within := d.Faults(), time.Duration(0)

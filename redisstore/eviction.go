@@ -15,10 +15,10 @@ type evictionPolicy string
 // Every key of the store has an expiry, so the volatile policies evict them too.
 func (p evictionPolicy) evicts() bool { return p != "" && p != "noeviction" }
 
-// Warnings returns what the latest [Store.Check] or [Store.CheckLedger] found that
-// works, but is not safe: a server that evicts keys. Only an account that may run
-// INFO or CONFIG GET is told of that. It also names a clock that any call has found
-// wrong within the last day. [adaptauth.Evaluator.Warnings] includes them.
+// Warnings reports two problems that do not stop the store from working. One is a server that
+// evicts keys, which [Store.Check] and [Store.CheckLedger] detect if the account may run INFO or
+// CONFIG GET. The other is a wrong clock that was noticed within the last day.
+// [adaptauth.Evaluator.Warnings] includes the result.
 func (s *Store) Warnings() []string {
 	policy := s.eviction.Load()
 	if policy == nil {

@@ -35,8 +35,8 @@ type exchange struct {
 
 // Apply implements [adaptauth.Ledger], in one round trip whatever the batch.
 //
-// Redis makes the changes, and replies with each key as it was before them.
-// Doing the operations again on that gives what each read would have seen.
+// Redis makes the changes, and replies with each key as it was before them. The store then repeats
+// the operations on that reply, to work out what each read saw.
 func (s *Store) Apply(ctx context.Context, now time.Time, ops []adaptauth.LedgerOp) error {
 	if err := s.clock.Sync(ctx); err != nil {
 		return err

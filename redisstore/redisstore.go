@@ -58,8 +58,8 @@ type Store struct {
 
 var errReadOnly = errors.New("redisstore: the store is read-only")
 
-// New returns a store without contacting the server, so that a service can
-// start during an outage. The client stays the caller's to close.
+// New returns a store that uses your client, which you must close yourself. It does not contact the
+// server, so a service can start during an outage.
 func New(client redis.UniversalClient, cfg Config) (*Store, error) {
 	if client == nil {
 		return nil, errors.New("redisstore: the client is nil")

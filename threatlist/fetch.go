@@ -28,9 +28,9 @@ var errSlowServer = fmt.Errorf("the server did not send it within %v", patienceW
 
 // Run keeps the lists that have a URL fresh, and returns when ctx ends.
 //
-// It fetches each about every [Config.Refresh], with a conditional request.
-// After a failure, which it logs, the last good list stays and the next try is
-// in 30 seconds, doubling up to that interval, or later if Retry-After says so.
+// It fetches each about every [Config.Refresh], with a conditional request. If that fails, Run logs
+// the error and keeps the last good list. It retries after 30 seconds, with exponential backoff up
+// to the refresh interval, or later if Retry-After says so.
 func (f *Feed) Run(ctx context.Context) {
 	var running sync.WaitGroup
 	for _, s := range f.sources {

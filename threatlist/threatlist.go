@@ -12,6 +12,9 @@
 //   - AbuseIPDB's blacklist, CrowdSec's decisions and MISP's warning lists
 //   - other JSON with arrays of addresses, or of records that have one
 //
+// A garbled line is skipped and counted. A list that is empty, truncated or an HTML page is an
+// error. If that happens after [Open], the last good version stays in use.
+//
 // A garbled line is skipped and counted. A list that is empty, cut short or an
 // HTML page is an error, and once a feed is open the last good one stays.
 package threatlist
@@ -37,8 +40,8 @@ type List struct {
 	URL  string // http or https
 	Data []byte
 
-	// Name is for explanations, logs and metrics. The default is the file's
-	// name, after the host if it has one.
+	// Name identifies the list in explanations, logs and metrics. The default is the file's name,
+	// preceded by the host for a URL.
 	Name string
 
 	// Level is the threat level of every entry. Zero means high.
@@ -53,7 +56,7 @@ type List struct {
 	// is the confidence score.
 	MinCount int
 
-	// MaxAge makes the list a failed source once [Status.Updated] is longer ago.
+	// MaxAge is the age, counted from [Status.Updated], at which the list becomes a failed source.
 	// Zero means no limit.
 	MaxAge time.Duration
 }
@@ -69,15 +72,15 @@ type Config struct {
 	// during an outage. Empty means no cache.
 	CacheDir string
 
-	// MaxSize is the most bytes in one list, once unpacked. Zero means 256 MiB,
-	// which allows 16 million lines and 4 million IPv6 entries. More allows more.
+	// MaxSize limits the bytes in one list, once unpacked. Zero means 256 MiB, which allows 16 million
+	// lines and 4 million IPv6 entries. Raising it raises those limits too.
 	MaxSize int64
 
 	// Client fetches URLs. Nil means one that gives up after a minute and
 	// follows no redirect from https to http.
 	Client *http.Client
 
-	// Logger, if not nil, hears of skipped lines, and of faults that no call returns.
+	// Logger, if not nil, receives skipped lines, and errors that no call returns.
 	Logger *slog.Logger
 }
 
@@ -109,10 +112,9 @@ func Open(ctx context.Context, cfg Config) (*Feed, error) {
 	return f, nil
 }
 
-// Assess implements [adaptauth.ThreatFeed]. Where lists overlap, the highest
-// level wins and every category is reported. A list past its MaxAge is left
-// out, and gives an error beside what the others found. An IPv6 address that
-// wraps a public IPv4 one is listed if either form is.
+// Assess implements [adaptauth.ThreatFeed]. An address on several lists gets the highest level and
+// all the categories. If a list is past its MaxAge, Assess returns an error together with what the
+// other lists found. An IPv6 address that embeds a public IPv4 address is listed if either form is.
 func (f *Feed) Assess(_ context.Context, ip netip.Addr) (all adaptauth.Threat, errs error) {
 	given, client := address.Clean(ip), address.Client(ip)
 	for _, s := range f.sources {
@@ -148,8 +150,8 @@ func (f *Feed) HighestLevel() (highest adaptauth.ThreatLevel) {
 	return highest
 }
 
-// Reload reads the files again, while requests run; [Feed.Run] looks after URLs.
-// A list that is bad keeps its last good content, and the others are still replaced.
+// Reload reads the lists that are files again, and is safe to call while requests run. [Feed.Run]
+// refreshes the URLs. A bad list keeps its last good content, and the others are still replaced.
 func (f *Feed) Reload() error {
 	return f.forEach(func(s *source) error {
 		if s.Path == "" {
@@ -179,7 +181,7 @@ func (f *Feed) forEach(do func(*source) error) error {
 	return errors.Join(errs...)
 }
 
-// Status describes the content in use of one list.
+// Status describes the version of one list that is in use.
 type Status struct {
 	Name     string
 	Level    adaptauth.ThreatLevel

@@ -13,31 +13,30 @@ import (
 
 // A Report says what a model was trained on, and how it does on the log's last days.
 type Report struct {
-	Logins, Users int // that succeeded, and who made them
+	Logins, Users int // the successful logins, and the users who made them
 	From, To      time.Time
 
 	Failed   int // logins that were left out because they failed
-	Unusable int // or because they had no valid user, address or time
+	Unusable int // logins that were left out because they had no valid user, address or time
 	interim  int // or were no whole logins
 
 	// How many of the Logins had each fact.
 	WithUserAgent, WithCountry, WithASN int
 
-	// The Thresholds were tried on HeldOut logins from HeldOutFrom on, with trees
-	// and percentiles that came from earlier logins alone.
+	// The Thresholds were tested on the HeldOut logins, which start at HeldOutFrom. The trees and
+	// percentiles for that test came only from earlier logins.
 	HeldOut     int
 	HeldOutFrom time.Time
 	Thresholds  []Threshold
 }
 
-// A Threshold is what a rule with one number would do. Each share is from 0 to 1.
+// A Threshold gives the results of a rule with one threshold. Each share is from 0 to 1.
 type Threshold struct {
 	AtLeast    float64
 	Challenged float64 // the share of honest logins
 
-	// The shares of made-up impostors that it would catch. They come from any
-	// address, from the victim's country, from nearby, or from nearby with the
-	// victim's own user agent.
+	// The shares of synthetic attackers that it would catch. They come from any address, from the
+	// victim's country, from nearby, or from nearby with the victim's own user agent.
 	Anywhere, SameCountry, Nearby, CopiedAgent float64
 }
 
@@ -79,12 +78,12 @@ func (r *Report) String() string {
 			safetext.Count(r.Failed), safetext.Count(r.Unusable))
 	}
 	if r.interim > 0 {
-		fmt.Fprintf(&b, "Left out: %s that only sent something, or that a second factor follows.\n", safetext.Count(r.interim))
+		fmt.Fprintf(&b, "Left out: %s that were requests for a code or a mail, or passwords followed by a second factor.\n", safetext.Count(r.interim))
 	}
 	fmt.Fprintf(&b, "%.0f%% have a user agent, %.0f%% a country and %.0f%% a network owner.\n\n",
 		100*share(r.WithUserAgent, r.Logins), 100*share(r.WithCountry, r.Logins), 100*share(r.WithASN, r.Logins))
 
-	fmt.Fprintf(&b, "On %s since %s, and on made-up impostors:\n\n",
+	fmt.Fprintf(&b, "On %s since %s, and on synthetic attackers:\n\n",
 		safetext.Plural(r.HeldOut, "held-out login"), r.HeldOutFrom.Format(time.DateOnly))
 	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', tabwriter.AlignRight)
 	fmt.Fprintln(table, "\thonest\tcaught from\tfrom the\tfrom\tnearby, with\t")
@@ -106,17 +105,17 @@ func (r *Report) warnings() (warnings []string) {
 		name  string
 	}{{r.WithUserAgent, "user agent"}, {r.WithCountry, "country"}, {r.WithASN, "network owner"}} {
 		if fact.count == 0 {
-			warnings = append(warnings, "no login has a "+fact.name+", so the model cannot weigh one")
+			warnings = append(warnings, "no login has a "+fact.name+", so the model cannot use that fact")
 		}
 	}
 	const enough = 14 * 24 * time.Hour
 	if r.To.Sub(r.From) < enough {
-		warnings = append(warnings, "the log covers less than two weeks, so habits are short; train again when it is longer")
+		warnings = append(warnings, "the log covers less than two weeks, which is too short to learn users' habits; train again when it is longer")
 	}
 	for _, t := range r.Thresholds {
 		if t.AtLeast == 90 && math.Abs(t.Challenged-0.1) > 0.04 {
 			warnings = append(warnings,
-				"90 challenges far from a tenth, so the log is small or its last days are unlike the rest")
+				"a threshold of 90 should challenge about 10% of logins, and does not; the log is too small, or its last days are unusual")
 		}
 	}
 	return warnings

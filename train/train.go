@@ -1,6 +1,6 @@
-// Package train fits the model behind [adaptauth.LoginRiskAtLeast] to a log of
-// your own logins. The log needs no labels: its successful logins are the honest
-// examples, and impostors are made up from other users' logins.
+// Package train fits the model behind [adaptauth.LoginRiskAtLeast] to a log of your own logins. The
+// log needs no labels: its successful logins are the honest examples, and synthetic attackers are
+// made from other users' logins.
 //
 // Read the log with [replay.Read], pass it to [Run], and give the model to
 // [adaptauth.Config] or [adaptauth.Update].
@@ -34,17 +34,19 @@ type Config struct {
 	Normalize   func(name string) string
 	UserDomains []string
 
-	// Seed settles every random choice: the same logins in the same order, source and seed give the same model.
+	// Seed makes training repeatable. The same logins in the same order, with the same source and
+	// seed, give the same model.
 	Seed uint64
 
-	// Progress, if not nil, is told now and then how far a stage such as "fitting"
-	// has come. It is called on the caller's goroutine.
+	// Progress, if not nil, is called from time to time with the progress of a stage such as
+	// "fitting". It runs on the caller's goroutine.
 	Progress func(stage string, done, total int)
 }
 
-// Run fits a model to logins, such as those of [replay.Log.All], in any order.
-// It reads the time, user, address and user agent of those that succeeded, and are not interim.
-// A failure of the geolocation source, or the end of ctx, is an error.
+// Run fits a model to logins, such as those of [replay.Log.All], in any order. It uses the time,
+// user, address and user agent of each successful login. It skips interim rows, which are sendings
+// and passwords that a second factor follows. Run fails if the geolocation source does, or if ctx
+// ends.
 func Run(ctx context.Context, logins iter.Seq[replay.Login], cfg Config) (*adaptauth.Model, *Report, error) {
 	scheme, err := naming.NewScheme(cfg.Normalize, cfg.UserDomains)
 	if err != nil {

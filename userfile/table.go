@@ -106,7 +106,7 @@ func (t *tableReader) readRow(row textfile.Row) {
 		if !isTypeName(row.Cells[i]) {
 			t.addGroups(&profile, t.groupCells.get(row.Cells[i], splitGroups))
 		} else if t.isExport {
-			t.Faultf(row.Line, "%s holds the name of a type; export it joined with -join ';'", safetext.Quote(t.names[i]))
+			t.Faultf(row.Line, "%s holds the name of a .NET type instead of groups; in PowerShell, export it with -join ';'", safetext.Quote(t.names[i]))
 		}
 	}
 	for _, column := range t.switches {

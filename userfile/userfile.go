@@ -1,13 +1,13 @@
 // Package userfile reads an [adaptauth.Directory] from YAML, JSON or CSV.
 //
-// YAML and JSON map user IDs to their profiles, perhaps under the one key "users":
+// YAML and JSON map user IDs to their profiles, optionally under a single key "users":
 //
 //	jsmith: {groups: [staff, admins], attributes: {department: finance}, risk: 20}
 //	guest: {}
 //	jdoe: {groups: [staff], disabled: true}
 //
-// A list of profiles that each have the key "user" does as well. CSV has a
-// column for the user, perhaps "groups" and "risk", and attributes in the rest:
+// A list of profiles that each have the key "user" works too. CSV has a column for the user, and
+// optionally "groups" and "risk". All other columns are attributes:
 //
 //	user,groups,risk,department
 //	jsmith,staff|admins,20,finance
@@ -30,8 +30,8 @@ import (
 
 var limits = document.Limits{Size: 128 * textfile.MiB, Values: 5_000_000}
 
-// Load reads a file of users. Its error has a line for each of the first faults,
-// in the form "file:line: message", and counts the rest.
+// Load reads a file of users. Its error lists the first 50 problems, one per line in the form
+// "file:line: message", and counts the rest.
 func Load(path string) (adaptauth.Directory, error) {
 	data, err := textfile.ReadFile(path, limits.Size)
 	if err != nil {
@@ -40,8 +40,8 @@ func Load(path string) (adaptauth.Directory, error) {
 	return Parse(path, data)
 }
 
-// Parse is [Load] for the content of a file. The name is for messages, and its
-// extension gives the format; without one, the content does.
+// Parse is [Load] for the content of a file. The name appears in messages, and its extension gives
+// the format. Without an extension, the format is detected from the content.
 func Parse(name string, data []byte) (adaptauth.Directory, error) {
 	r := &reader{
 		Checker: document.Checker{Name: cmp.Or(name, "users")},
