@@ -78,12 +78,8 @@ func conditionKeys() []conditionKey {
 		{"new_country", trueOrFalse(adaptauth.NewCountry), "No earlier login was from this country.", booleanSchema},
 		{"new_network", trueOrFalse(adaptauth.NewNetwork), "No earlier login was from this /24 or /64.", booleanSchema},
 		{"no_history", trueOrFalse(adaptauth.NoHistory), "The user has no login on record.", booleanSchema},
-<<<<<<< HEAD
 		{"sending", trueOrFalse(adaptauth.Sending), "The request asks whether something may be sent.", booleanSchema},
-		{"stranger", trueOrFalse(adaptauth.Stranger), "No known device, and no network of the user's.", booleanSchema},
-=======
 		{"stranger", trueOrFalse(adaptauth.Stranger), "The client is neither a known device nor on one of the user's networks.", booleanSchema},
->>>>>>> e8c2955 (Put the adapters' comments and messages in plain words)
 
 		{
 			"failures", (*decoder).failures, "The user has this many failures. Strangers and known devices are counted apart.",
