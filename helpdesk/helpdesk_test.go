@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -16,6 +17,7 @@ import (
 	"github.com/adaptauth/adaptauth"
 	fake "github.com/adaptauth/adaptauth/adaptauthtest"
 	"github.com/adaptauth/adaptauth/helpdesk"
+	"github.com/adaptauth/adaptauth/session"
 )
 
 func withRules(rules ...adaptauth.Rule) func(*adaptauth.Config) {
@@ -108,9 +110,31 @@ func TestTheAnswer(t *testing.T) {
 			for _, want := range c.want {
 				assert.Contains(t, page, want)
 			}
-			assert.NotContains(t, s.request("user=ann", nil).Body.String(), laptop.Device)
 			assert.Contains(t, s.log.String(), `msg="help desk look-up" by=`+agent+" account=ann")
 		})
+	}
+}
+
+// A secret in any encoding would be a long word, so each long word must be an ID that is safe to show.
+func TestThePageHoldsNoSecret(t *testing.T) {
+	s := newSite(t)
+	laptop := client("ann", fake.London, fake.FirefoxOnLinux)
+	first := s.logIn(laptop)
+	second := s.logIn(laptop)
+	s.fail(laptop, 10)
+	watch, err := session.New(session.Config{Evaluator: s.Evaluator, Keys: [][]byte{[]byte("a key of sixteen bytes")}})
+	require.NoError(t, err)
+	proof, err := watch.Proof("ann", second.ID)
+	require.NoError(t, err)
+
+	longWord := regexp.MustCompile(`[\w-]{16,}`)
+	require.Regexp(t, longWord, laptop.Device)
+	require.Regexp(t, longWord, proof)
+	safe := []string{string(first.ID), string(second.ID), string(second.Device)}
+	for _, query := range []string{"user=ann", "user=ann&confirm=disown&login=" + string(first.ID)} {
+		_, body, _ := strings.Cut(s.request(query, nil).Body.String(), "</style>")
+		require.Contains(t, body, first.ID)
+		assert.Subset(t, safe, longWord.FindAllString(body, -1))
 	}
 }
 
