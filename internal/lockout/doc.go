@@ -1,3 +1,3 @@
-// Package lockout has no code. Its tests play whole steps against the three packages below it,
-// which keep the counts, the devices and the shield, and which share one stored layout.
+// Package lockout has no code. Its tests run whole steps against the packages below it: counts,
+// devices, sessions and shield, which all store their data as package layout describes.
 package lockout

@@ -14,7 +14,8 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// FailuresAlone supposes that there are so many more failures, and that nothing else has been counted.
+// FailuresAlone returns a "what if" in which there are this many more failures, and all other
+// counts are empty.
 func FailuresAlone(more int) policy.Supposition {
 	const none = math.MinInt32
 	return policy.Supposition{More: [policy.Subjects]int{policy.Failures: more, policy.FailedUsers: none, policy.Tries: none, policy.TriesFrom: none, policy.TriesOnSite: none}}
@@ -26,7 +27,7 @@ func (t *Tally) HasPools(c *Counter) bool {
 	return c != nil && (c.Of == policy.Failures || c.Of == policy.Tries) && len(t.Pages.Of(t.keyOf(c))) > 0
 }
 
-// Count returns what a counter stands at.
+// Count returns a counter's current value in a pool, under a supposition.
 func (t *Tally) Count(c *Counter, p Pool, s policy.Supposition) int {
 	count := t.countOf(c, t.membersOf(c), p, s.Later)
 	if s.Like == nil || WidthOf(s.Like) == WidthOf(c) {
@@ -51,7 +52,8 @@ func (t *Tally) countOf(c *Counter, members []ledger.Member, p Pool, later time.
 	}
 	pool, own, since := t.stored(p), t.failurePool(p), time.Time{}
 	if c.Of == policy.FailedUsers {
-		// A user who has been unlocked is not held to the names that failed before. They may have been her own tries.
+		// After an unlock, the user is not blocked by names that failed earlier. They may have been
+		// her own attempts.
 		if unlocked := layout.FindMark(t.failures(), layout.Unlocked); unlocked != nil {
 			since = unlocked.Time
 		}
@@ -84,8 +86,8 @@ func (t *Tally) counts(c *Counter, m *ledger.Member, pool, own *layout.Pool, sin
 	return m.Time.After(since)
 }
 
-// isAhead reports whether a member is dated in the future. A wrong clock wrote it, and it
-// does not count, or a lock of minutes could last for a year.
+// isAhead reports whether a member is dated in the future, which means that a wrong clock wrote it.
+// Such a member does not count, because a lock-out of minutes could otherwise last for a year.
 func (t *Tally) isAhead(m *ledger.Member) bool {
 	return m.Time.UnixMicro()-t.attempt.Time.UnixMicro() > history.ClockSkew.Microseconds()
 }
@@ -99,7 +101,7 @@ func (t *Tally) lapseOf(c *Counter, m *ledger.Member) time.Duration {
 	return min(time.Duration(m.Time.UnixMicro()-now)*time.Microsecond+c.Within, time.Duration(m.Expires.UnixMicro()-now)*time.Microsecond)
 }
 
-// ReachedFor returns how long a count stays at its threshold, or zero if it is below.
+// ReachedFor returns how long a count stays at or above its threshold, or zero if it is below.
 func (t *Tally) ReachedFor(c *Counter, p Pool, s policy.Supposition) time.Duration {
 	if t.Count(c, p, s) < c.AtLeast {
 		return 0
@@ -132,13 +134,13 @@ type Threshold struct {
 	room    int
 }
 
-// Reached supposes that the count has risen to the threshold.
+// Reached returns a "what if" in which the count has risen to the threshold.
 func (h Threshold) Reached() (s policy.Supposition) {
 	s.More[h.Counter.Of], s.Like = h.room, h.Counter
 	return s
 }
 
-// AppendAhead appends the thresholds that lie ahead of a claim, nearest first.
+// AppendAhead appends the thresholds that more claims of this kind would reach, nearest first.
 func (t *Tally) AppendAhead(ahead []Threshold, claim *Claim, p Pool) []Threshold {
 	for _, c := range t.limits.Counters {
 		if c.Of != claim.Of || c.Of == policy.TriesFrom && t.keyOf(c) != claim.add.Key {
@@ -152,7 +154,8 @@ func (t *Tally) AppendAhead(ahead []Threshold, claim *Claim, p Pool) []Threshold
 	return ahead
 }
 
-// Repeats reports whether strangers have failed as the user in a period, or so many users have failed from the address.
+// Repeats reports whether, within a period, a stranger has already failed as this user, or this
+// many users have failed from the address.
 func (t *Tally) Repeats(period time.Duration, users int) bool {
 	return t.countOf(&Counter{Of: policy.Failures, AtLeast: 1, Within: period}, t.failures(), Strangers, 0) > 0 ||
 		t.countOf(&Counter{Of: policy.FailedUsers, AtLeast: 1, Within: period}, t.Pages.Of(t.attempt.Key(layout.FailedBy)), Strangers, 0) >= users

@@ -7,9 +7,9 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// Unlock returns the operations that clear all of a user's failures and attempts, and one
-// that marks when that was done. Apply the mark apart, since a store that is full can
-// still remove, but cannot add.
+// Unlock returns the operations that clear all of a user's failures and attempts, and one that
+// marks the time of the unlock. Apply the mark in a separate call, because a full store can still
+// remove members but cannot add one.
 func Unlock(a *layout.Attempt) (removals []ledger.Op, mark ledger.Op) {
 	key := a.Key(layout.Failures)
 	mark = a.Add(key, layout.Unlocked, 1, layout.Unique(layout.Unlocked), layout.MarkDetail, keptFailuresFor)
@@ -27,7 +27,8 @@ func UnlockAddress(a *layout.Attempt) []ledger.Op {
 	return ops
 }
 
-// everyNetwork returns the keys of all widths, since the policy that counted need not be today's.
+// everyNetwork returns the keys for all prefix lengths, because an earlier policy may have counted
+// by other lengths.
 func everyNetwork(ip netip.Addr) (keys []ledger.Key) {
 	for bits := WidestIPv4; bits <= NarrowestIPv6; bits++ {
 		keys = appendNew(keys, layout.NetworkKey(Width{min(bits, NarrowestIPv4), max(bits, WidestIPv6)}.Around(ip)))
@@ -35,8 +36,8 @@ func everyNetwork(ip netip.Addr) (keys []ledger.Key) {
 	return keys
 }
 
-// Unlist returns the operations that take a user off every network's count.
-// It takes the members of her keys of the kinds FailedAt and Failures.
+// Unlist returns the operations that take a user off every network's count of failed users. It
+// finds the networks in the members of her FailedAt and Failures keys.
 func Unlist(user *layout.User, failedAt, failures []ledger.Member) (ops []ledger.Op) {
 	listed := map[ledger.Key]bool{}
 	add := func(network ledger.Key) {

@@ -13,8 +13,8 @@ import (
 // A Failure is a wrong answer.
 type Failure struct {
 	Standing
-	Reservation Reservation // which the failure takes the place of
-	Number      uint64      // tells it from the others, so that writing it twice counts once
+	Reservation Reservation // the reservation that the failure replaces
+	Number      uint64      // identifies the failure, so that writing it twice counts once
 	Guess       string      // is equal for equal wrong passwords, which count once; it may be empty
 	IsSign      bool        // it has been counted toward an attack on the site
 }
@@ -27,7 +27,7 @@ func (t *Tally) nameOfFailure(f *Failure) string {
 	return layout.Numbered(pool.PrefixFrom(layout.Failed, t.attempt), f.Number)
 }
 
-// Has reports whether this very failure had been written when the ledger was read.
+// Has reports whether this same failure had already been written when the ledger was read.
 func (t *Tally) Has(f *Failure) bool {
 	stored := layout.Find(t.failures(), t.nameOfFailure(f))
 	return stored != nil && !stored.Time.Before(t.attempt.Time) && !t.Holds(f.Reservation)
@@ -57,8 +57,9 @@ func (t *Tally) AppendFailure(ops []ledger.Op, f *Failure) []ledger.Op {
 	return ops
 }
 
-// appendToPool keeps the first few failures of a name that has never logged in for a
-// shorter time, as [Limits.fewFailures] explains. One more failure prolongs them all.
+// appendToPool adds a failure to its pool. For a user name that has never logged in, the first few
+// failures expire early: see [Limits.fewFailures]. The next failure gives them all the full
+// lifetime.
 func (t *Tally) appendToPool(ops []ledger.Op, f *Failure) []ledger.Op {
 	a, pool, name := t.attempt, t.failurePool(f.Pool), t.nameOfFailure(f)
 	limit, keptFor := t.limits.kept(policy.Failures)
@@ -89,9 +90,9 @@ func (t *Tally) appendToPool(ops []ledger.Op, f *Failure) []ledger.Op {
 	return append(ops, failure)
 }
 
-// appendMentions lists the user under each network, and those networks under the user, so
-// that erasing can find them. A name that has never logged in goes without the second list,
-// to save room in a flood. The details of its failures lead to the networks.
+// appendMentions lists the user under each network, and those networks under the user, so that
+// Forget can find them. For a user name that has never logged in, the second list is skipped to
+// save space in a flood. Forget then finds the networks from the addresses of its failures.
 func (t *Tally) appendMentions(ops []ledger.Op, hasLoggedIn bool) []ledger.Op {
 	a, user := t.attempt, t.attempt.User.Name()
 	limit, keptFor := t.limits.kept(policy.FailedUsers)
@@ -112,9 +113,9 @@ func (t *Tally) failureDetail(isSign bool) string {
 	return (&layout.Login{IP: a.IP, Device: a.Device, Method: a.MethodName, Counted: isSign}).Detail()
 }
 
-// Counted takes in the ledger's answers to [Tally.AppendFailure], and returns the counters
-// that this failure took to their thresholds. Of parallel failures, on whatever
-// replicas, only one takes a count there.
+// Counted updates the Tally with the ledger's answers to [Tally.AppendFailure], and returns the
+// counters that this failure took to their thresholds. Among parallel failures, on any replicas,
+// only one is reported for each threshold.
 func (t *Tally) Counted(f *Failure, answers layout.Pages) (reached []*Counter) {
 	for _, c := range t.limits.Counters {
 		switch {
@@ -131,8 +132,8 @@ func (t *Tally) Counted(f *Failure, answers layout.Pages) (reached []*Counter) {
 	return reached
 }
 
-// tookToThreshold reports whether a count would be below its threshold but for this
-// attempt's add of a member, which an earlier attempt may have added already.
+// tookToThreshold reports whether this attempt's add is what took a count to its threshold. An
+// earlier attempt may already have added a member of the same name.
 func (t *Tally) tookToThreshold(c *Counter, p Pool, answers layout.Pages, name string) bool {
 	members := answers.Of(t.keyOf(c))
 	if len(members) < c.AtLeast || t.countOf(c, members, p, 0) != c.AtLeast {

@@ -21,9 +21,9 @@ type Success struct {
 // the failures that were the user's own mistakes. It also reports whether one of those
 // had been counted toward an attack.
 //
-// A known device clears its own failures. Without one, only the address tells the
-// user's typos from a neighbour's guesses. So no more of those are forgiven, in the
-// policy's longest window, than its highest limit allows.
+// A known device clears its own failures. For any other client, only the address suggests that a
+// failure was the user's typo, and a neighbour's guesses look the same. So those are forgiven up to
+// a limit, which is the policy's highest threshold within its longest window.
 func (t *Tally) AppendForgiving(ops []ledger.Op, s Success) (_ []ledger.Op, wasSign bool) {
 	a, left, own := t.attempt, t.forgivenessLeft(), t.nameOf(s.Reservation)
 	if s.Reservation != "" {
@@ -31,7 +31,8 @@ func (t *Tally) AppendForgiving(ops []ledger.Op, s Success) (_ []ledger.Op, wasS
 	}
 	for _, m := range t.failures() {
 		state := layout.StateOf(m.Name)
-		// A caller who knows its own reservation by name knows that the others are somebody else's.
+		// If the caller has its reservation's name, all other reservations belong to other
+		// attempts.
 		if state == 0 || m.Name == own || state == layout.Held && s.Reservation.isByName() {
 			continue
 		}

@@ -12,15 +12,15 @@ import (
 
 // How much the ledger keeps. [Limits] can raise the first two.
 const (
-	keptFailures         = 100 // in a pool, and users for a network
+	keptFailures         = 100 // failures in a pool, and failed users for a network
 	keptFailuresFor      = 24 * time.Hour
 	keptNetworksFailedAt = 1000
 )
 
-// A Counter is a threshold in a time.
+// A Counter is a threshold within a time window, such as 10 failures in 15 minutes.
 type Counter = policy.Count
 
-// A Width is the length of a network in each family.
+// A Width is a network's prefix length, for IPv4 and for IPv6.
 type Width struct{ IPv4, IPv6 int }
 
 // The bounds of a [Width].
@@ -36,7 +36,7 @@ var narrowest = Width{NarrowestIPv4, NarrowestIPv6}
 // Around returns the network that holds an address.
 func (w Width) Around(ip netip.Addr) netip.Prefix { return address.Network(ip, w.IPv4, w.IPv6) }
 
-// WidthOf returns the length of the network that a counter is about.
+// WidthOf returns the prefix lengths of the networks that a counter counts by.
 func WidthOf(c *Counter) Width {
 	return Width{cmp.Or(c.IPv4Prefix, NarrowestIPv4), cmp.Or(c.IPv6Prefix, NarrowestIPv6)}
 }
@@ -80,15 +80,15 @@ func (l *Limits) Has(of policy.Subject) bool {
 func (l *Limits) kept(of policy.Subject) (int, time.Duration) {
 	count := l.most[of].AtLeast
 	if of == policy.FailedUsers {
-		count *= 2 // those that are excused take room too
+		count *= 2 // forgiven names take up space too
 	}
 	return max(keptFailures, count), max(keptFailuresFor, l.most[of].Within)
 }
 
-// fewFailures returns how many failures of a name that has never logged in may be
-// kept for a shorter time than the rest, and that time. A flood of invented names
-// then leaves the store within about a day. Whoever keeps to so few guesses that
-// they lapse early is slower than the longest rule allows anyway.
+// fewFailures returns how many failures of a user name that has never logged in may expire early,
+// and how long they are kept. A flood of invented names then leaves the store within about a day.
+// An attacker gains nothing, because guessing slowly enough for the failures to expire is slower
+// than the longest rule allows anyway.
 func (l *Limits) fewFailures() (few int, keptFor time.Duration) {
 	few, keptFor = 3, keptFailuresFor
 	for _, c := range l.Counters {
@@ -111,5 +111,6 @@ func appendNew[T comparable](list []T, item T) []T {
 	return append(list, item)
 }
 
-// Disable has nothing counted against a login. What is recorded is kept for as long as before.
+// Disable removes the counters, so that no count refuses a login. Failures that are recorded are
+// still kept for as long as before.
 func (l *Limits) Disable() { l.Counters = nil }

@@ -6,8 +6,8 @@ import (
 	"github.com/adaptauth/adaptauth/internal/lockout/layout"
 )
 
-// A Pool says whose failures an attempt's are counted with. Pools keep a stranger's
-// guesses from locking the owner out. Each method has its own of each.
+// A Pool is a group of clients whose failures and attempts are counted together. Pools keep a
+// stranger's guesses from locking the owner out. Each method has its own set of pools.
 type Pool uint8
 
 // The pools.
@@ -23,7 +23,7 @@ const (
 // A Standing is what the user's devices and history say of an attempt.
 type Standing struct {
 	Pool        Pool
-	HasLoggedIn bool // the user has, so she exists
+	HasLoggedIn bool // the user has logged in before, so the account exists
 }
 
 // String returns words that can follow "from".
@@ -34,11 +34,12 @@ func (p Pool) String() string {
 	}[p]
 }
 
-// stored returns the start of the names of the pool's members, for the attempt's method.
+// stored returns the prefix of the names of the pool's members, for the attempt's method.
 func (t *Tally) stored(p Pool) layout.Pool { return t.storedFor(p, t.attempt.Method) }
 
-// failurePool is stored for failures and reservations. Anybody can guess at a first factor, so those
-// guesses are kept apart, and lock no second factor. A first factor is held to the failures of both.
+// failurePool is like stored, for failures and reservations. A method such as a code can be a first
+// or a second factor. Anybody can guess at a first factor, so those failures are kept apart, and
+// cannot lock the second factor. A first factor is limited by the failures of both.
 func (t *Tally) failurePool(p Pool) layout.Pool {
 	if t.attempt.MethodName == "" || t.attempt.IsSecondFactor {
 		return t.stored(p)
@@ -52,8 +53,9 @@ func (t *Tally) storedFor(p Pool, method layout.Method) layout.Pool {
 	case Familiar:
 		pool = layout.Familiar()
 	case OwnDevice:
-		// A token can change at each login, and that must not start a new count of codes or sendings.
-		// Passwords go by the token, since whoever has planted an older one could otherwise lock the device.
+		// Codes and sendings are counted by the device's first token, so that rotating the token
+		// does not start a new count. Passwords are counted by the current token, because somebody
+		// who planted an older one could otherwise lock the device.
 		if pool = t.attempt.Device.Pool(); method != (layout.Method{}) {
 			pool = cmp.Or(t.attempt.Origin, t.attempt.Device).Pool()
 		}

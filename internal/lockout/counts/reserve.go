@@ -21,22 +21,23 @@ const (
 	// NoHold is for an attempt that checks nothing, and so needs no reservation.
 	NoHold Hold = 0
 
-	// HoldByAddress is for a caller who may never come back, and who does not keep the reservation's name.
+	// HoldByAddress is for Begin, whose caller does not keep the reservation's name, and may never
+	// call again.
 	HoldByAddress = Hold(30 * time.Second)
 
-	// HoldByName is for a caller who comes back with the name, unless the process dies.
-	// It outlasts a slow check, and a difference between the replicas' clocks.
+	// HoldByName is for a caller who keeps the name, and frees the reservation unless the process
+	// dies. It is long enough for a slow check, and for a difference between the replicas' clocks.
 	HoldByName = Hold(5 * time.Minute)
 )
 
-// A Reservation takes up room in a count of failures while an answer is being checked,
-// so that parallel guesses cannot outrun the count. It is a member's whole name, or for
-// a caller who did not keep that, the start of the names of those from one address.
+// A Reservation counts toward the limit on failures while an answer is being checked, so that
+// parallel guesses cannot exceed the limit. It is a member's whole name. For a caller who did not
+// keep the name, it is the prefix that the reservations from one address share.
 type Reservation string
 
 func (r Reservation) isByName() bool { return len(r) == layout.NameLength }
 
-// Free returns the operation that gives a reservation back.
+// Free returns the operation that frees a reservation.
 func (t *Tally) Free(r Reservation) ledger.Op {
 	free := layout.Removal(t.attempt.Key(layout.Failures), string(r))
 	free.Limit = 1
@@ -49,8 +50,8 @@ func (t *Tally) ReservationFromHere(p Pool) Reservation {
 	return Reservation(pool.PrefixFrom(layout.Held, t.attempt))
 }
 
-// AnyFromHere is [Tally.ReservationFromHere] for whatever pool and method the attempt's token
-// holds one in. It is empty if there is none.
+// AnyFromHere is like [Tally.ReservationFromHere], but searches all pools and methods for a
+// reservation that was made with the attempt's token. It is empty if there is none.
 func (t *Tally) AnyFromHere() Reservation {
 	for _, m := range t.failures() {
 		if layout.StateOf(m.Name) != layout.Held {
@@ -65,7 +66,7 @@ func (t *Tally) AnyFromHere() Reservation {
 	return ""
 }
 
-// HasReservations reports whether the user has any, in whatever pool.
+// HasReservations reports whether the user has a reservation in any pool.
 func (t *Tally) HasReservations() bool {
 	return slices.ContainsFunc(t.failures(), func(m ledger.Member) bool { return layout.StateOf(m.Name) == layout.Held })
 }
@@ -93,12 +94,13 @@ func (t *Tally) Reservations(p Pool) (held []ledger.Member) {
 	return held
 }
 
-// IsFull reports whether reservations leave no room below a count of failures, which may be nil.
+// IsFull reports whether failures and reservations together have reached a counter of failures. The
+// counter may be nil.
 func (t *Tally) IsFull(c *Counter, p Pool) bool {
 	return c != nil && c.Of == policy.Failures && t.Count(c, p, policy.Supposition{})+len(t.Reservations(p)) >= c.AtLeast
 }
 
-// Crowded supposes that the attempts under way have filled a count.
+// Crowded returns a "what if" in which the attempts under way have filled a count.
 func (t *Tally) Crowded(c *Counter, p Pool) policy.Supposition {
 	lapses := slices.Repeat([]time.Duration{time.Second}, max(c.AtLeast-t.Count(c, p, policy.Supposition{}), 0))
 	if c.Of == policy.Failures {
@@ -110,17 +112,17 @@ func (t *Tally) Crowded(c *Counter, p Pool) policy.Supposition {
 	return policy.Supposition{Crowd: &policy.Crowd{Of: c.Of, Lapses: lapses}}
 }
 
-// A Claim is one member that an attempt must add before it may go on: its
-// reservation, or its entry in a count of attempts.
+// A Claim is one member that an attempt must add to the ledger before its check may run. It is
+// either the attempt's reservation, or its entry in a count of attempts.
 type Claim struct {
 	Of policy.Subject
 
-	// Limit is the counter that would first turn the attempt away as the count rose, or
-	// nil. The caller sets it, and the ledger calls the add off if that counter is full.
+	// Limit is the first counter that would turn the attempt away as the count rose, or nil. The
+	// caller sets it, and the ledger skips the add if that counter is full.
 	Limit *Counter
 
 	add     ledger.Op
-	guarded string // starts the names of the members that take up room
+	guarded string // the name prefix of the members that count toward Limit
 	isTaken bool
 }
 
@@ -164,15 +166,17 @@ func (t *Tally) AppendTriesFromHere(claims []Claim) []Claim {
 	return claims
 }
 
-// tryIn keeps room for members that a wrong clock has dated ahead, which would otherwise push the others out.
+// tryIn returns a claim in a count of attempts. Its limit leaves space for members that a wrong
+// clock has dated in the future, which would otherwise push the others out.
 func (t *Tally) tryIn(of policy.Subject, key ledger.Key, prefix string) Claim {
 	most := t.limits.most[of]
 	add := t.attempt.Add(key, prefix, 2*(most.AtLeast+1), layout.Unique(prefix), "", most.Within)
 	return Claim{Of: of, add: add, guarded: prefix}
 }
 
-// guard returns what calls a claim off. The ledger counts by a prefix and a time alone,
-// so the threshold allows for what it would count and the policy does not, and the reverse.
+// guard returns the condition under which the ledger skips a claim's add. The ledger can count only
+// by a name prefix and a time. So the threshold is raised for members that the ledger counts and
+// the policy does not, and lowered for the opposite case.
 func (t *Tally) guard(c *Claim, p Pool) ledger.Guard {
 	g := ledger.Guard{Prefix: c.guarded, After: t.attempt.Time.Add(-c.Limit.Within), AtLeast: c.Limit.AtLeast}
 	both := t.stored(p)
@@ -190,7 +194,8 @@ func (t *Tally) guard(c *Claim, p Pool) ledger.Guard {
 	return g
 }
 
-// AppendClaims appends, for each claim, its add and then a read that shows what came of that.
+// AppendClaims appends, for each claim, its add and then a read that shows whether the add was
+// made.
 func (t *Tally) AppendClaims(ops []ledger.Op, claims []Claim, p Pool) []ledger.Op {
 	for i := range claims {
 		add := claims[i].add
@@ -202,8 +207,9 @@ func (t *Tally) AppendClaims(ops []ledger.Op, claims []Claim, p Pool) []ledger.O
 	return ops
 }
 
-// Settle takes in the ledger's answers to [Tally.AppendClaims]. It returns a counter
-// that was full, if one was, and reports whether others have been counted since the first read.
+// Settle updates the Tally with the ledger's answers to [Tally.AppendClaims]. It returns a counter
+// that was full, if any was, and reports whether other attempts have changed the counts since the
+// first read.
 func (t *Tally) Settle(claims []Claim, answers layout.Pages) (full *Counter, hasChanged bool) {
 	for i := range claims {
 		c := &claims[i]

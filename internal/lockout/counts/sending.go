@@ -9,10 +9,11 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// The detail of one of a user's attempts is its method's name, after this if it sent something.
+// The detail of a user's attempt is its method's name. For a sending, sentMark comes before the
+// name.
 const sentMark = "+"
 
-// A code is taken for the answer to what was sent this recently.
+// A right code counts as the answer to a sending that is at most this old.
 const answeredWithin = 30 * time.Minute
 
 // MethodsTried returns the names of the methods of the user's counted attempts: those that
@@ -42,9 +43,9 @@ func (t *Tally) CancelSending(p Pool) []ledger.Op {
 	return nil
 }
 
-// AppendAnswered appends the operations by which a code that was entered rightly takes the sending that
-// brought it off the user's count. That is the newest by any method, in the attempt's pool.
-// If the check was counted under the same method, it goes too.
+// AppendAnswered appends the operations that take a sending off the user's count, once she has
+// entered a right code. It takes the newest sending in the attempt's pool, by any method. If the
+// check of the code was counted as an attempt of that same method, that is removed too.
 func (t *Tally) AppendAnswered(ops []ledger.Op, p Pool, wasCounted bool) []ledger.Op {
 	a, key := t.attempt, t.attempt.Key(layout.Tries)
 	for _, m := range t.Pages.Of(key) {
@@ -65,8 +66,9 @@ const mostPools = 64
 
 var commonMethods = []string{"", "code", "passkey", "provider", "link"}
 
-// BoundMethods has the attempt counted with all other further methods, if the user has too many pools
-// already and its own method has none. Call it once the ledger has been read.
+// BoundMethods limits the number of a user's pools. If she has too many, and the attempt's method
+// has none yet, the attempt is counted under one method that all such attempts share. Call it after
+// the ledger has been read.
 func (t *Tally) BoundMethods() {
 	a := t.attempt
 	failures, tries := t.failures(), t.Pages.Of(a.Key(layout.Tries))

@@ -10,14 +10,15 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// The attempts of the whole site are spread over several keys, so that none is a hot key. An attempt
-// reads them all, and adds to one. It is counted in a member for its method and its slice of
-// time, so a key stays small however many there are. No guard can span the keys, so the
-// attempts that are under way together can all pass the threshold.
+// The attempts of the whole site are spread over several keys, to avoid a hot key. An attempt reads
+// them all, and adds to one. There is one member for each method and slice of time, so a key stays
+// small however many attempts there are. No guard can span the keys, so parallel attempts can
+// exceed the threshold.
 
 const mostSlices = 500
 
-// slice returns how long a slice of time is. An attempt counts for up to so much longer than its window.
+// slice returns the length of a slice of time. An attempt can count for up to that much longer than
+// its window.
 func (l *Limits) slice() time.Duration {
 	shortest := l.most[policy.TriesOnSite].Within
 	for _, c := range l.Counters {

@@ -10,8 +10,9 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// A name that nobody has never logs in, so it would stay in its address's count.
-// A login therefore excuses the few names that failed from there just before it.
+// A slip is a mistyped user name. Such a name never logs in, so it would stay in its address's
+// count of failed users. A login therefore forgives the few names that failed from its address just
+// before it, and marks them as [layout.Excused].
 const (
 	slipWithin = 15 * time.Minute
 	mostSlips  = 3
@@ -20,8 +21,8 @@ const (
 	slipLetters    = "abcdefghijklmnopqrstuvwxyz0123456789._-@"
 )
 
-// AppendClearing appends the operations by which a login takes its user off the
-// counts of its networks, and excuses the names that she mistyped.
+// AppendClearing appends the operations that take a user off her networks' counts of failed users
+// when she logs in, and that forgive the names which she mistyped.
 func (t *Tally) AppendClearing(ops []ledger.Op) []ledger.Op {
 	a, user := t.attempt, t.attempt.User.Name()
 	for _, network := range t.networks {
@@ -31,8 +32,8 @@ func (t *Tally) AppendClearing(ops []ledger.Op) []ledger.Op {
 	if len(slips) == 0 {
 		return ops
 	}
-	// Only so many names are excused. Where more may be needed, as in a school, each
-	// user can also take off one name a day that is nearly her own.
+	// An address can have only a limited number of names forgiven, and a school may need more. So
+	// each user can also remove one name a day, if it is one typo away from her own.
 	near := ""
 	if isCrowded && layout.FindMark(t.failures(), layout.Slipped) == nil {
 		near = nearest(a.UserID, slips)
@@ -55,8 +56,8 @@ func (t *Tally) AppendClearing(ops []ledger.Op) []ledger.Op {
 	return ops
 }
 
-// slips returns the other names that have just failed from the narrowest network
-// that is counted, newest first, and whether any has been excused there before.
+// slips returns the other names that have just failed from the narrowest network that is counted,
+// newest first. It also reports whether some name has already been forgiven there.
 func (t *Tally) slips(user string) (names []string, isCrowded bool) {
 	if t.limits.most[policy.FailedUsers].AtLeast == 0 {
 		return nil, false
@@ -73,8 +74,8 @@ func (t *Tally) slips(user string) (names []string, isCrowded bool) {
 	return names, isCrowded
 }
 
-// nearest returns the one of some members' names whose ID is a single typo away
-// from this one, or "". The ledger has only digests, so it tries every such typo.
+// nearest returns the member name whose user ID is one typo away from id, or "". The ledger has
+// only digests, so it hashes every such typo and compares.
 func nearest(id string, names []string) string {
 	if len(id) > longestSlipped {
 		return ""

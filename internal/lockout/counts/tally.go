@@ -25,7 +25,7 @@ type Tally struct {
 	networks []ledger.Key
 }
 
-// Open makes the Tally an empty one for an attempt. It reuses the Tally's memory.
+// Open resets the Tally for an attempt, and reuses its memory.
 func (t *Tally) Open(limits *Limits, a *layout.Attempt) {
 	*t = Tally{limits: limits, attempt: a, networks: t.networks[:0]}
 	if !a.IP.IsValid() {

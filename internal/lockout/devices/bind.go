@@ -5,8 +5,9 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// A token can be bound to a key that its browser holds. Whoever brings it without that key has an
-// unknown token. The binding is in the detail of the token's own members, so neither can outlast the other.
+// A token can be bound to a key that its browser holds. Without that key, the token counts as
+// unknown. The binding is stored in the detail of the token's own members, so the two always expire
+// together.
 
 func (l *List) lacksKeyOf(m *ledger.Member) bool {
 	if m == nil {

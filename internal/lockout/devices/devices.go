@@ -15,11 +15,13 @@ import (
 )
 
 const (
-	// A login makes room for its device among so many known ones, and as many trusted ones.
+	// A user keeps up to this many known devices, and as many trusted ones. A login removes others
+	// to stay within that.
 	keptDevices = 20
 
-	// Parallel logins all choose the same device to give way. The ledger itself would
-	// drop the oldest, so it is given room until the next login has chosen again.
+	// The limit that the ledger enforces is higher. Parallel logins all choose the same device to
+	// remove, so a list can grow past keptDevices. The ledger would then drop the oldest device,
+	// which is a worse choice than the next login will make.
 	mostDevices = 100
 )
 
@@ -80,8 +82,8 @@ func (l *List) TrustedAt() (at time.Time, ok bool) {
 // HasNetwork reports whether some device last logged in from the attempt's network.
 func (l *List) HasNetwork() bool { return l.hasNearby(func(*layout.Login) bool { return true }) }
 
-// Resembles reports whether a device last logged in from the attempt's network with
-// this browser and system. That is enough to spare the user a notice, and for nothing else.
+// Resembles reports whether a device last logged in from the attempt's network with this browser
+// and system. Use it only to skip the notice of a new sign-in, because it is easy to fake.
 func (l *List) Resembles(browser, system string) bool {
 	return l.hasNearby(func(last *layout.Login) bool { return last.Browser == browser && last.System == system })
 }
@@ -95,8 +97,8 @@ func (l *List) hasNearby(isWanted func(last *layout.Login) bool) bool {
 
 // AppendDevice appends the operations that make a login's device known, and perhaps trusted.
 //
-// If the login has a new token, the old one loses its trust at once. It stays known until
-// its successor comes back, since the reply that carries the successor may be lost.
+// If the login has a new token, the old one loses its trust at once. It stays known until the
+// client sends the new one, because the reply that carries the new one may be lost.
 func (l *List) AppendDevice(ops []ledger.Op, login layout.Login, trust bool, keptFor time.Duration) []ledger.Op {
 	a, key := l.attempt, l.attempt.Key(layout.Devices)
 	add := func(device layout.Device, list, detail string) {
@@ -132,9 +134,9 @@ func predecessor(known *ledger.Member) layout.Device {
 	return last.Replaces
 }
 
-// makeRoom removes from a list the devices that the user is least likely to miss.
-// The first to go are those that never came back, and of those, the ones most like
-// this login, as a script's throwaway tokens are.
+// makeRoom removes from a list the devices that the user is least likely to miss. Devices that were
+// used only once go first. Among those, it prefers the ones most like this login, because they are
+// probably a script's throwaway tokens.
 func (l *List) makeRoom(ops []ledger.Op, list string, login *layout.Login) []ledger.Op {
 	if len(l.members) < keptDevices {
 		return ops

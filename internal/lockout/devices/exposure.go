@@ -10,10 +10,12 @@ import (
 )
 
 const (
-	// Each kind of sign is bounded by itself. The oldest give way, so a flood of them leaves the user exposed.
+	// Each kind of sign has its own limit. The oldest are dropped first, so the user stays exposed
+	// after a flood of signs.
 	keptSigns = 20
 
-	// secondFactorWithin is how long after its first factor a second one is taken for the same login.
+	// secondFactorWithin is how long after a first factor a second factor counts as part of the
+	// same login.
 	secondFactorWithin = 30 * time.Minute
 )
 
@@ -63,10 +65,10 @@ func (x Exposure) Unfinished(id layout.LoginID) (login layout.Login, ok bool) {
 
 // Continued returns the ID of the unfinished login that a second factor belongs to, or zero.
 //
-// That is the newest with the same token, or else the newest from the same address. A phone
-// can change its address between the two steps, so the last resort is the newest with the same
-// browser and system. That is not for a step that may be a whole login by itself, which
-// could otherwise take a thief's entry for its own.
+// It picks the newest with the same token, or else the newest from the same address. A phone can
+// change its address between the two steps, so the last resort is the newest with the same browser
+// and system. A step that may be a whole login by itself, such as a passkey, does not get that last
+// resort, because it could clear a thief's entry.
 func (x Exposure) Continued(step *layout.Login, mayStandAlone bool) layout.LoginID {
 	var best layout.LoginID
 	bestLikeness := 0
@@ -88,8 +90,8 @@ func (x Exposure) Continued(step *layout.Login, mayStandAlone bool) layout.Login
 	return best
 }
 
-// AppendClearing appends the operations by which a second factor clears its own
-// login's entry, and those of the logins that were left unfinished at its address.
+// AppendClearing appends the operations that clear unfinished logins after a second factor: the
+// login's own entry, and those from the same address.
 func (x Exposure) AppendClearing(ops []ledger.Op, own layout.LoginID) []ledger.Op {
 	for _, m := range x.members {
 		from, _ := layout.ParseLogin(m.Detail)

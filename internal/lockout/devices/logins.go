@@ -112,8 +112,8 @@ func (a *Activity) addDevice(name string, e Entry) {
 	}
 }
 
-// hideReplaced is for a device whose token an earlier release replaced, so that the two have
-// different IDs. It is listed once, unless the old token has been used again.
+// hideReplaced lists a device only once if an earlier release replaced its token, which gave the
+// two tokens different IDs. The old one stays listed if it has been used since.
 func (a *Activity) hideReplaced() {
 	all := slices.Clone(a.Devices)
 	a.Devices = slices.DeleteFunc(a.Devices, func(old Device) bool {

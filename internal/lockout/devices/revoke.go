@@ -11,14 +11,15 @@ import (
 // A Revocation is some devices, and the operations that make them unknown and untrusted.
 type Revocation struct {
 	Devices []layout.Device // the IDs of those that were known
-	Named   []layout.Device // the IDs that were asked for, whose sessions can outlast the devices
+	Named   []layout.Device // the IDs that were asked for, which may have sessions even if they are no longer known
 	Ops     []ledger.Op
 }
 
 // Revoke revokes a device under all of its tokens. The ID may also be the digest of one of those
 // tokens, which is what earlier releases gave out. The pages hold the devices and the logins.
 func Revoke(a *layout.Attempt, pages layout.Pages, id layout.Device) Revocation {
-	// Recent logins link a device's ID to its tokens where an older replica has written over the link.
+	// A replica of an older release may have overwritten the link from a token to its device's ID.
+	// The recent logins still have that link.
 	ids := []layout.Device{id}
 	if id == (layout.Device{}) {
 		return Revocation{}

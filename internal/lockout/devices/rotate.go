@@ -9,20 +9,22 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// Under a policy that rotates tokens, each login offers its device a successor. A client holds
-// one token at a time. So once a token is seen to be in use, the device's other tokens are
-// retired, and whoever brings one of those has a copy.
+// If the policy rotates tokens, each login gives its device a new token, the successor. A client
+// holds one token at a time. So once a token is seen in use, the device's other tokens are retired,
+// and anybody who sends one of those has a copy.
 
 const (
-	// grace is how long the replies and requests of parallel logins can cross.
+	// grace is how long a replaced token raises no alarm, because the requests and replies of
+	// parallel logins can cross.
 	grace = time.Minute
 
-	// An older token than these is only unknown, which makes it no less worthless.
+	// keptRetired is how many retired tokens are remembered. An older one is still useless, but is
+	// not recognised as a copy.
 	keptRetired = 32
 )
 
-// AppendSuccessor appends the operations that give the attempt's device the login's new token.
-// That one has the trust of the old one, which stays good until it is retired.
+// AppendSuccessor appends the operations that give the attempt's device the login's new token. The
+// new token inherits the old one's trust. The old one stays valid until it is retired.
 func (l *List) AppendSuccessor(ops []ledger.Op, login layout.Login, keptFor time.Duration) []ledger.Op {
 	a := l.attempt
 	login.Replaces = a.Device
@@ -36,8 +38,9 @@ func (l *List) AppendSuccessor(ops []ledger.Op, login layout.Login, keptFor time
 	return ops
 }
 
-// AppendRetiring appends the operations that retire a device's other tokens, given that its client held
-// one token at some time. They are that token's predecessor, and all that were issued well before that time.
+// AppendRetiring appends the operations that retire a device's other tokens, once its client is
+// known to have held one token at a given time. It retires that token's predecessor, and all tokens
+// that were issued more than the grace period before that time.
 func (l *List) AppendRetiring(ops []ledger.Op, held layout.Device, at time.Time, keptFor time.Duration) []ledger.Op {
 	own := l.find(held, layout.Known)
 	if own == nil {
@@ -62,9 +65,10 @@ func (l *List) AppendRetiring(ops []ledger.Op, held layout.Device, at time.Time,
 	return ops
 }
 
-// CopyOf returns the latest login of the device that the attempt's token was retired from, if
-// that proves a copy. It does not within the grace, or from the address and the browser that
-// last used the device, which is what a browser sends after a crash. Nor does it once the device is revoked.
+// CopyOf reports whether the attempt's token is a copy, and returns the latest login of the device
+// that it was retired from. A retired token does not count as a copy within the grace period, or
+// once the device has been revoked. It also does not count if it comes from the address and the
+// browser that last used the device, because a browser sends an old cookie after a crash.
 func (l *List) CopyOf(pages layout.Pages, browser, system string) (layout.Login, bool) {
 	a := l.attempt
 	retired := layout.Find(pages.Of(a.Key(layout.Retired)), string(a.Device[:]))

@@ -9,8 +9,8 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// An Attempt is a request, with the digests that its keys and members are made of.
-// A call that is about a user alone, or an address alone, leaves the other out.
+// An Attempt is a request, with the digests that its keys and members are made of. A call that is
+// only about a user leaves the address empty, and the other way round.
 type Attempt struct {
 	UserID     string // normalised; empty if the request names nobody
 	MethodName string // empty for a password
@@ -65,7 +65,7 @@ func (a *Attempt) Add(key ledger.Key, prefix string, limit int, name, detail str
 	return ledger.Op{Kind: ledger.Add, Key: key, Prefix: prefix, Limit: limit, Member: Member(name, detail, a.Time, keptFor)}
 }
 
-// Kept returns an add that belongs to a user who has logged in, which a full store drops last.
+// Kept marks an add as belonging to a user who has logged in. A full store drops such members last.
 func Kept(add ledger.Op) ledger.Op {
 	add.Keep = true
 	return add
@@ -89,7 +89,7 @@ func Find(members []ledger.Member, name string) *ledger.Member {
 	return nil
 }
 
-// Pages are operations that a ledger has done, of which the reads hold its answers.
+// Pages are operations that a ledger has applied. The reads among them hold its answers.
 type Pages []ledger.Op
 
 // Of returns what was read from a key, or nil if it was not read.

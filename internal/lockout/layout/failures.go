@@ -9,8 +9,9 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// A Pool starts the name of each failure that counts toward it. After it come a
-// byte for the state, 8 of a digest of the subscriber, and 8 at random.
+// A Pool is the prefix of the names of the failures that count toward it. After it come one byte
+// for the state, 8 bytes of the digest of the address (an IPv4 address or an IPv6 /64), and 8
+// random bytes.
 type Pool [9]byte
 
 // Strangers is the pool of requests from unknown devices on unknown networks.
@@ -19,7 +20,8 @@ func Strangers() Pool { return Pool{'s'} }
 // Familiar is the pool of requests from unknown devices on networks in the user's history.
 func Familiar() Pool { return Pool{'n'} }
 
-// Former is the pool of tokens that the user's devices once had, for a while after an unlocking.
+// Former is the pool of tokens that the user's devices once had. It is used for a day after an
+// unlock.
 func Former() Pool { return Pool{'r'} }
 
 // Unverified is the pool of tokens that could not be looked up.
@@ -48,7 +50,8 @@ func (p Pool) For(method Method) Pool {
 	return p
 }
 
-// AsFirstFactor returns the same pool for the failures of a method, other than the password, that is not a second factor.
+// AsFirstFactor returns the variant of a pool for a method that is used as a first factor.
+// Passwords do not use it.
 func (p Pool) AsFirstFactor() Pool {
 	p[len(p)-1] ^= 1
 	return p
@@ -76,10 +79,10 @@ const (
 // Has reports whether a member, in either state, is in the pool.
 func (p *Pool) Has(name string) bool { return strings.HasPrefix(name, string(p[:])) }
 
-// Prefix starts the names of the pool's members in one state.
+// Prefix returns the name prefix of the pool's members in one state.
 func (p *Pool) Prefix(state State) string { return string(p[:]) + string(rune(state)) }
 
-// PrefixFrom starts the names of those that came from an attempt's subscriber.
+// PrefixFrom narrows [Pool.Prefix] to the members from an attempt's IPv4 address or IPv6 /64.
 func (p *Pool) PrefixFrom(state State, a *Attempt) string {
 	return string(p[:]) + string(rune(state)) + string(a.subscriber[:8])
 }
@@ -92,8 +95,8 @@ func Numbered(prefix string, number uint64) string {
 // Unique returns a prefix, followed by 8 bytes at random.
 func Unique(prefix string) string { return Numbered(prefix, rand.Uint64()) }
 
-// GuessName returns the name that every failure with one guess has. It keeps too
-// little of the guess for anybody to learn it.
+// GuessName returns the name that all failures with the same guess share. It keeps only 3 bytes of
+// a digest, which is too little to reveal the guess.
 func (p *Pool) GuessName(user *User, guess string) string {
 	digest := sha256.Sum256(append(append([]byte("guess:"), user[:]...), guess...))
 	return p.Prefix(Failed) + string(digest[:3])
@@ -107,13 +110,15 @@ const NameLength = len(Pool{}) + 1 + 8 + 8
 const (
 	Unlocked = "m" // then 8 bytes at random
 	Forgiven = "g" // then the last 8 bytes of the name of a failure that a login cleared
-	Slipped  = "e" // a name that is nearly the user's has been taken off an address's count
+	Slipped  = "e" // a name one typo from the user's has been taken off an address's count
 )
 
-// MarkDetail is a login from no address, since every member of a Failures key must have one.
+// MarkDetail is the detail of a login with no address. Every member of a Failures key must have a
+// detail that parses as a login.
 const MarkDetail = "\x00\x04\x00\x00\x00\x00\x00\x00\x00\x00"
 
-// Excused is the detail of a member of a FailedBy key that a login followed, as one follows a mistyped name.
+// Excused is the detail of a member of a FailedBy key that has been forgiven as a mistyped user
+// name.
 const Excused = "e"
 
 // FindMark returns the newest mark of a kind, or nil.

@@ -27,7 +27,7 @@ const (
 	FailedAt  Kind = 'x' // the keys of the networks that list the user, so that erasing can find them
 	Tries     Kind = 't' // the attempts that were allowed, whatever came of them
 	FailedBy  Kind = 'a' // the users who failed from one network
-	TriesFrom Kind = 'p' // the same, from one subscriber
+	TriesFrom Kind = 'p' // the attempts that were allowed from one network
 )
 
 // SiteKeys is how many keys the attempts of the whole site are spread over.
@@ -105,5 +105,6 @@ func Member(name, detail string, now time.Time, keptFor time.Duration) ledger.Me
 // TriesKey returns the key of the attempts that were allowed from a network.
 func TriesKey(network netip.Prefix) ledger.Key { return keyOf(TriesFrom, digestOf(network)) }
 
-// NobodyAt stands for the user of a request that names none. No user's ID has a control character.
+// NobodyAt returns the User under which requests with no user ID are counted, for one address. It
+// cannot clash with a real user, whose ID has no control character.
 func NobodyAt(subscriber netip.Prefix) User { return UserOf("\x00" + subscriber.Masked().String()) }

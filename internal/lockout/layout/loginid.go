@@ -20,8 +20,8 @@ func NewLoginID(at time.Time, number uint32) (id LoginID) {
 	return id
 }
 
-// LoginIDFrom returns the ID of a login that was given none when it started, as
-// one that an earlier release stored was not. It is the same each time.
+// LoginIDFrom derives an ID for a login that was not given one when it started, such as one that an
+// earlier release stored. The same login always gets the same ID.
 func LoginIDFrom(at time.Time, ip netip.Addr) LoginID {
 	address := ip.As16()
 	return NewLoginID(at, crc32.ChecksumIEEE(address[:]))
@@ -32,9 +32,9 @@ func (id LoginID) Time() time.Time {
 	return time.UnixMicro(int64(binary.BigEndian.Uint64(id[:]))).UTC()
 }
 
-// Text returns the form that is shown to people, or "" for no ID. It is the ID and 4 bytes
-// of a digest of it and its user, in hexadecimal. The digest has no secret key. It
-// catches a slip or another user's ID, and does not keep anybody from making one up.
+// Text returns the form that is shown to people, or "" for no ID. It is the ID followed by a 4-byte
+// checksum of the ID and its user, in hexadecimal. The checksum catches a typo or another user's
+// ID. It has no secret key, so anybody can make up a valid ID.
 func (id LoginID) Text(user *User) string {
 	if id == (LoginID{}) {
 		return ""
@@ -57,7 +57,7 @@ func ParseLoginID(user *User, text string) (id LoginID, isWellFormed, isUsers bo
 	return id, true, id.Text(user) == hex.EncodeToString(raw)
 }
 
-// The members of an Exposure key have one of these, and then a login's ID, as their name.
+// The name of a member of an Exposure key is one of these, followed by a login's ID.
 const (
 	Unfinished = "u" // the login passed its first factor and not its second
 	Disowned   = "d" // the user said that it was not hers; the member's time is when she did

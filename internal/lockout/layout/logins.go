@@ -11,8 +11,8 @@ import (
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
-// The members of a Devices key have one of these, then the device, as their name.
-// They are bounded apart, so that a run of throwaway tokens cannot push out a trusted one.
+// The name of a member of a Devices key is one of these, followed by the token's digest. Each list
+// has its own limit, so that many throwaway tokens cannot push out a trusted one.
 const (
 	Known   = "k" // its time is that of the latest login
 	Trusted = "t" // its time is that of the latest second factor
@@ -55,15 +55,16 @@ type Login struct {
 	Browser, System, Application string // each is cut to fit
 
 	Method   string // empty for a password
-	Replaces Device // the token that this device's was given in place of, until it first comes back
+	Replaces Device // the previous token, until the client first sends the new one
 	Counted  bool   // the failure counted toward an attack on the site
 
 	ID       LoginID // zero for a failure, and for a login that an earlier release stored
 	Origin   Device  // the device's first token, if that has been replaced
-	Rule     string  // which asked an unfinished login for its second factor; it is cut to fit
+	Rule     string  // the rule that asked an unfinished login for its second factor; it is cut to fit
 	Disowned bool
 
-	// Binding is the key without which the token counts for nothing. Only a device has one, and so never beside a Rule.
+	// Binding is the key that must come with the token. Only a device has one, so it is never set
+	// together with Rule.
 	Binding Binding
 }
 

@@ -10,23 +10,24 @@ import (
 )
 
 const (
-	// So many calls in a row that fail after waiting so long open the breaker. A store that
-	// fails quickly keeps nobody waiting, so it is asked every time.
+	// The breaker opens after tripAfter calls in a row have each waited at least longWait and then
+	// failed. A store that fails quickly keeps nobody waiting, so it is called every time.
 	tripAfter, longWait = 3, 400 * time.Millisecond
 
-	// While the breaker is open, one call in each such time finds out whether the store is back.
+	// While the breaker is open, one call in each such interval probes whether the store is back.
 	probeEvery = time.Second
 
-	// A probe is given little time, since a login waits for it. One in so many is given
-	// all of its time, so that a store that has come back slower is noticed too.
+	// A probe has a short timeout, because a login waits for it. Every eighth probe gets the
+	// caller's full time, so that a store which has come back slower is noticed too.
 	probeTimeout, patientProbeEvery = 150 * time.Millisecond, 8
 )
 
 // ErrHanging means that a call was not made, because the store has not answered the ones before it.
 var ErrHanging = errors.New("it was not asked, because it has stopped answering")
 
-// A Breaker is a circuit breaker: it keeps each login from finding out for itself that a store hangs.
-// The zero value is ready to use, and a nil one lets every call through.
+// A Breaker is a circuit breaker. It fails calls at once while a store hangs, so that logins do not
+// each wait for a timeout. The zero value is ready to use, and a nil Breaker lets every call
+// through.
 type Breaker struct {
 	mu        sync.Mutex
 	hung      int       // calls in a row
@@ -34,7 +35,7 @@ type Breaker struct {
 	probes    int
 }
 
-// Call makes a call to the store, unless that hangs.
+// Call makes a call to the store, or returns [ErrHanging] if the breaker is open.
 func (b *Breaker) Call(ctx context.Context, call func(context.Context) error) (err error) {
 	if b == nil {
 		return call(ctx)
@@ -72,7 +73,7 @@ func (b *Breaker) note(isProbe, failed bool, took time.Duration, wasCutShort boo
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	switch {
-	case !failed, isProbe && !wasCutShort && took < probeTimeout/2: // an error is an answer too
+	case !failed, isProbe && !wasCutShort && took < probeTimeout/2: // a quick error shows that the store no longer hangs
 		b.hung, b.probes = 0, 0
 	case isProbe:
 		b.nextProbe = time.Now().Add(probeEvery)

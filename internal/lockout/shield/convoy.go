@@ -11,8 +11,8 @@ const (
 	mostBatches = 16 // on their way or waiting
 )
 
-// A convoy sends many callers' items in one call, and one call at a time. The
-// first caller of each batch makes it for all. The zero value is ready to use.
+// A convoy batches the items of many callers into one call, and makes one call at a time. The first
+// caller of each batch makes the call for all of them. The zero value is ready to use.
 type convoy[T any] struct {
 	mu      sync.Mutex
 	last    *batch[T] // which takes more items until it leaves
@@ -26,9 +26,9 @@ type batch[T any] struct {
 	done    chan struct{}
 }
 
-// Send has the items sent, and replaces them with what the call made of them. A
-// batch that this caller starts gathers others for a while before it leaves. The
-// call serves them too, so it must end by itself, and not when ctx does.
+// Send adds the items to a batch, waits for its call, and replaces the items with the results. If
+// this caller starts the batch, it first waits for the time gather, so that others can join. The
+// call serves those others too, so it must have its own timeout, and must not end when ctx does.
 //
 // The error is the call's, that of ctx, or [ErrFlood] if too many are waiting.
 func (c *convoy[T]) Send(ctx context.Context, items []T, gather time.Duration, call func([]T) error) error {
@@ -39,7 +39,7 @@ func (c *convoy[T]) Send(ctx context.Context, items []T, gather time.Duration, c
 			c.mu.Unlock()
 			return ErrFlood
 		}
-		b = &batch[T]{done: make(chan struct{}), err: ErrFlood} // which stands if the call panics
+		b = &batch[T]{done: make(chan struct{}), err: ErrFlood} // this error remains if the call panics
 		c.last = b
 		c.batches++
 	}
@@ -79,7 +79,7 @@ func (c *convoy[T]) lead(b, ahead *batch[T], gather time.Duration, call func([]T
 	b.hasLeft = true
 	c.mu.Unlock()
 	if ahead != nil && ahead.err != nil {
-		b.err = ahead.err // behind a call that hangs, each would wait as long again
+		b.err = ahead.err // otherwise each batch would wait for its own timeout in turn
 		return
 	}
 	b.err = call(b.items)

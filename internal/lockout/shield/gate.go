@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// A gate lets only a few calls for each key through at a time. The rest wait
-// their turn. The zero value is ready to use.
+// A gate is a semaphore for each key. It lets a few calls through at a time, and the rest wait. The
+// zero value is ready to use.
 type gate[K comparable] struct {
 	mu     sync.Mutex
 	queues map[K]*queue
@@ -18,8 +18,8 @@ type queue struct {
 	users int // inside or waiting
 }
 
-// Enter waits for one of a key's slots, for so long at most. Unless it fails, with
-// [ErrFlood] or the error of ctx, follow it with Leave.
+// Enter waits up to patience for one of a key's slots. It fails with [ErrFlood] or the error of
+// ctx. If it succeeds, call Leave afterwards.
 func (g *gate[K]) Enter(ctx context.Context, key K, slots int, patience time.Duration) error {
 	q := g.join(key, slots)
 	select {

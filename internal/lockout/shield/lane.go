@@ -11,24 +11,24 @@ const (
 	usualWidth width = 64
 	floodWidth width = 2
 
-	// So many wrong or refused attempts in a second, at one process, are a flood.
-	// Far fewer are one if the store cannot keep up with them.
+	// A flood is floodRate wrong or refused attempts in a second, at one process. If the store
+	// cannot keep up, slowFloodRate is enough.
 	floodRate, slowFloodRate = 200, 20
 
 	floodPatience = time.Second
 	mostWaiting   = 256
 )
 
-// patience is how long a call waits at a gate when there is no flood. Only a store
-// that hangs takes it up, and a caller with no deadline must not queue for ever then.
+// patience is how long a call waits at a gate when there is no flood. It is reached only if the
+// store hangs, and keeps a caller with no deadline from waiting for ever.
 const patience = 10 * time.Second
 
 // ErrFlood means that a call was not made, so that the store stays quick for the others.
 var ErrFlood = errors.New("it was not asked, to spare it in a flood of attempts")
 
-// A lane is the way to the store for requests that are not known to be honest.
-// In a flood it narrows, and whoever cannot get through in time goes without.
-// The zero value is ready to use.
+// A lane limits the concurrent store calls of requests that are not known to be honest. In a flood
+// the limit drops from usualWidth to floodWidth, and a request that gets no slot in time goes
+// without the store. The zero value is ready to use.
 type lane struct {
 	gate gate[width]
 
@@ -38,7 +38,7 @@ type lane struct {
 
 type width int
 
-// A pass is room that has been taken in a lane. The zero value is none.
+// A pass is a slot that is held in a lane. The zero value is no slot.
 type pass struct{ width width }
 
 // Miss counts an attempt that was wrong or refused.
@@ -61,8 +61,9 @@ func (l *lane) isFlooded() bool {
 	return 0 <= left && left <= 2
 }
 
-// Enter waits for room. Before it queues in a flood it asks needsNone, which may
-// take its time, and lets the caller by if so. Its error is [ErrFlood] or that of ctx.
+// Enter waits for a slot. In a flood, it calls needsNone before it queues, and lets the caller
+// through without a slot if that returns true. needsNone may be slow. The error is [ErrFlood] or
+// that of ctx.
 func (l *lane) Enter(ctx context.Context, needsNone func() bool) (pass, error) {
 	if !l.isFlooded() {
 		got, err := l.enter(ctx, usualWidth, patience)
@@ -90,7 +91,7 @@ func (l *lane) enter(ctx context.Context, w width, wait time.Duration) (pass, er
 	return pass{w}, nil
 }
 
-// Leave gives room back.
+// Leave frees a slot.
 func (l *lane) Leave(p pass) {
 	if p.width != 0 {
 		l.gate.Leave(p.width)

@@ -11,17 +11,20 @@ import (
 
 // How long a memo lasts.
 const (
-	// WhileLocked is also how late an unlocking on another replica can take effect.
+	// WhileLocked is for a refusal by a lock-out. An unlock on another replica can take this long
+	// to have an effect here.
 	WhileLocked = 500 * time.Millisecond
 
-	// WhileCrowded is short, because reservations come free far sooner.
+	// WhileCrowded is for a refusal because all reservations were taken. It is short, because they
+	// are soon freed.
 	WhileCrowded = 10 * time.Millisecond
 )
 
 const mostMemos = 1024
 
-// A Memo is what was read for an attempt that a count turned away. Further attempts
-// for that user can be refused by it, without asking the store. It is never modified.
+// A Memo is a cached refusal. It holds what was read for an attempt that a count turned away, so
+// that further attempts for that user can be refused without calling the store. It is never
+// modified.
 type Memo struct {
 	Pages   layout.Pages
 	History []history.Entry
@@ -29,13 +32,13 @@ type Memo struct {
 	attemptAt, until time.Time
 }
 
-// Memos holds a few users' memos, each for a moment. The zero value is ready to use.
+// Memos is a small, short-lived cache of one memo for each user. The zero value is ready to use.
 type Memos struct {
 	mu sync.RWMutex
 	of map[layout.User]*Memo
 }
 
-// Put remembers a copy of some pages. If there is no room, another user's memo gives way.
+// Put caches a copy of some pages. If the cache is full, it drops another user's memo.
 func (m *Memos) Put(a *layout.Attempt, pages layout.Pages, past []history.Entry, moment time.Duration) {
 	memo := &Memo{slices.Clone(pages), past, a.Time, time.Now().Add(moment)}
 	for i := range memo.Pages {
@@ -55,7 +58,8 @@ func (m *Memos) Put(a *layout.Attempt, pages layout.Pages, past []history.Entry,
 	m.of[a.User] = memo
 }
 
-// Get returns the user's memo, or nil. One is too old by the real clock, or by the requests' own times.
+// Get returns the user's memo, or nil. A memo expires by the real clock, and is also ignored if its
+// request's time is far from this one's.
 func (m *Memos) Get(a *layout.Attempt) *Memo {
 	m.mu.RLock()
 	defer m.mu.RUnlock()

@@ -1,11 +1,11 @@
 // Package shield keeps the counts working when the ledger is slow, flooded or down.
 //
-// It has three parts. The [Standby] is the process's own count, which stands in for the
-// ledger while that fails. A [Passage] limits how many attempts ask the store at a
-// time, since whoever can slow the store can stop the count. A [Breaker] keeps logins
-// from waiting for a store that hangs.
+// It has three parts. The [Standby] is the process's own count, which replaces the ledger while
+// that is down. A [Passage] limits how many attempts call the store at a time, because an attacker
+// who can overload the store could stop the counting. A [Breaker] is a circuit breaker, which keeps
+// logins from waiting for a store that hangs.
 //
-// Its waits are in real time, whatever the requests say, because it guards a real server.
+// Its waits use the real clock, and not the requests' times, because it protects a real server.
 package shield
 
 import (
@@ -21,10 +21,10 @@ import (
 )
 
 const (
-	// So many attempts of one name, or from one address, ask the store at a time.
+	// This many attempts for one user name, or from one address, may call the store at a time.
 	callsForName, callsForAddress = 2, 8
 
-	// An attempt with no token waits so long for others to share its glance.
+	// An attempt with no token waits this long for others to join its batch: see [Passage.glance].
 	gatherFor = 5 * time.Millisecond
 
 	glanceTimeout = 5 * time.Second
@@ -53,8 +53,8 @@ func New(l ledger.Ledger) *Shield {
 // Miss counts an attempt from an unknown device that was wrong or refused. Many of them are a flood.
 func (s *Shield) Miss() { s.lane.Miss() }
 
-// A rank is what this process can tell of an attempt's token without the ledger.
-// Each rank has queues of its own, so that nobody waits behind a lower one.
+// A rank is what this process knows about an attempt's token without calling the ledger. Each rank
+// has its own queues, so that a known device never waits behind a bot.
 type rank uint8
 
 const (
@@ -68,9 +68,9 @@ type queueKey[T layout.User | netip.Prefix] struct {
 	rank
 }
 
-// A Passage is one attempt's way to the store, through a queue for its name, a queue
-// for its address and a lane for all. An attempt that does not get through one of
-// them goes without the store, as in an outage.
+// A Passage takes one attempt to the store through three queues: one for its user name, one for its
+// address, and the lane that all attempts share. An attempt that does not get through one of them
+// goes without the store, as in an outage.
 type Passage struct {
 	// HasGlanced says that the attempt's devices and failures have just been read into the [Standby].
 	HasGlanced bool
@@ -122,7 +122,7 @@ func (p *Passage) EnterByAddress(ctx context.Context) error {
 	return p.EnterLane(ctx)
 }
 
-// EnterLane waits for room in the lane. The user's own devices and networks need none.
+// EnterLane waits for a slot in the lane. The user's own devices and networks need no slot.
 func (p *Passage) EnterLane(ctx context.Context) (err error) {
 	if p.rank != knownToken {
 		p.pass, err = p.shield.lane.Enter(ctx, func() bool { return p.glance(ctx) })
@@ -130,10 +130,9 @@ func (p *Passage) EnterLane(ctx context.Context) (err error) {
 	return err
 }
 
-// glance reports whether the attempt comes with one of the user's devices, or from
-// the network of one. It shares its call with many others, so it costs the store
-// little. It reads the failures too, so that an attempt that then goes without the
-// ledger is still held to what the ledger has counted.
+// glance reports whether the attempt comes from one of the user's devices, or from the network of
+// one. Its read is batched with many others, so it costs the store little. It reads the failures
+// too, so that they still limit an attempt which then goes without the ledger.
 func (p *Passage) glance(ctx context.Context) bool {
 	s, a := p.shield, p.attempt
 	shared, gather := &s.withoutToken, gatherFor
@@ -143,8 +142,8 @@ func (p *Passage) glance(ctx context.Context) bool {
 	reads := []ledger.Op{layout.Read(a.Key(layout.Devices)), layout.Read(a.Key(layout.Failures))}
 	call := s.Prepare(a.Time, reads)
 	err := shared.Send(ctx, call.Batch, gather, func(all []ledger.Op) error {
-		// The call serves other attempts too. So it goes on if this one's client
-		// hangs up, and a request that is dated ahead must not hide their members.
+		// The call serves other attempts too. So it continues if this client disconnects. It also
+		// never uses a time in the future, which would make their members look expired.
 		forAll, cancel := context.WithTimeout(context.WithoutCancel(ctx), glanceTimeout)
 		defer cancel()
 		now := slices.MinFunc([]time.Time{a.Time, time.Now().Truncate(time.Microsecond).UTC()}, time.Time.Compare)
@@ -156,7 +155,7 @@ func (p *Passage) glance(ctx context.Context) bool {
 	return list.Knows() || list.HasNetwork()
 }
 
-// Leave frees all that the passage has entered.
+// Leave frees all the slots that the passage holds.
 func (p *Passage) Leave() {
 	p.shield.lane.Leave(p.pass)
 	if p.inAddress {

@@ -9,8 +9,8 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// The most memory that the counts and the lists of devices take. They are bounded
-// apart, so that a flood of failures cannot make the process forget a device.
+// These limit the memory for the counts and for the lists of devices. The limits are separate, so
+// that a flood of failures cannot make the process forget a device.
 const (
 	countsBytes  = 24_000_000
 	devicesBytes = 8_000_000
@@ -19,12 +19,12 @@ const (
 // A Standby is one process's own count of failures, which stands in for the ledger
 // while that fails. It is safe for concurrent use.
 //
-// It sits in front of every call. For each key that counts, it remembers what the
-// ledger last said, and what this process has added since. What the ledger did not
-// take is owed: it counts here, and goes along with the key's next write.
+// Every call to the ledger goes through it. For each key of counts or devices, it remembers the
+// ledger's last answer, and what this process has added since. A write that the ledger failed to
+// store is a debt. It counts in this process, and is sent again with the key's next write.
 type Standby struct {
 	counts, devices table
-	clock           atomic.Int64 // orders calls, since the requests' times need not
+	clock           atomic.Int64 // orders calls, since the requests' times may be out of order
 }
 
 // NewStandby returns an empty Standby, which takes memory only as it fills.
@@ -45,13 +45,14 @@ func (c *Standby) tableOf(key ledger.Key) *table {
 	return nil
 }
 
-// WasRead reports whether what is known of a key goes back to an answer of the ledger's.
+// WasRead reports whether the ledger has answered for a key, so that more is known of it than this
+// process's own writes.
 func (c *Standby) WasRead(now time.Time, key ledger.Key) (wasRead bool) {
 	c.tableOf(key).update(key, now, func(t *tab) { wasRead = t.readAt != 0 })
 	return wasRead
 }
 
-// has reports whether a key had a member with one of some names, when the ledger last said.
+// has reports whether a key had a member with one of these names in the ledger's last answer.
 func (c *Standby) has(now time.Time, key ledger.Key, names ...string) (has bool) {
 	c.tableOf(key).update(key, now, func(t *tab) {
 		has = slices.ContainsFunc(t.seen, func(m ledger.Member) bool { return slices.Contains(names, m.Name) })
@@ -64,8 +65,8 @@ func (c *Standby) Bytes() int { return c.counts.bytes() + c.devices.bytes() }
 
 // A Call is one batch on its way to the ledger.
 type Call struct {
-	// Batch is what to send: what the ledger is owed, and then the operations that
-	// were not called off here. It may be empty.
+	// Batch is what to send: first the debts, and then the operations whose guards did not stop
+	// them in this process. It may be empty.
 	Batch []ledger.Op
 
 	standby *Standby
@@ -76,8 +77,8 @@ type Call struct {
 	skipped []bool
 }
 
-// Prepare does the writes among some operations here, before the ledger does them.
-// A key's reads must follow its writes. Send the call's Batch, and then End it.
+// Prepare applies the writes among ops to this process's count, before the ledger gets them. A
+// key's reads must come after its writes. Send the call's Batch, and then call End.
 func (c *Standby) Prepare(now time.Time, ops []ledger.Op) *Call {
 	k := &Call{standby: c, now: now, started: c.clock.Add(1), ops: ops, skipped: make([]bool, len(ops))}
 	c.eachKey(k, ops, func(key ledger.Key, t *tab) { t.prepare(k, key) })
@@ -91,7 +92,7 @@ func (c *Standby) Prepare(now time.Time, ops []ledger.Op) *Call {
 	return k
 }
 
-// Debts returns a call that only sends what the ledger is owed under the keys of some operations.
+// Debts returns a call that sends only the debts for the keys of some operations.
 func (c *Standby) Debts(now time.Time, ops []ledger.Op) *Call {
 	k := &Call{standby: c, now: now, started: c.clock.Add(1)}
 	c.eachKey(k, ops, func(key ledger.Key, t *tab) { k.debts = t.appendDebts(k.debts, key) })
@@ -99,8 +100,9 @@ func (c *Standby) Debts(now time.Time, ops []ledger.Op) *Call {
 	return k
 }
 
-// End takes the ledger's error, or the reason why it was not asked, and fills in the caller's
-// reads. After an error they are answered from here, without the members' details.
+// End finishes the call, and fills in the caller's reads. Pass the ledger's error, or the reason
+// why it was not called. After an error, the reads are answered from this process's count, without
+// the members' details.
 func (k *Call) End(err error) {
 	c := k.standby
 	if err != nil {

@@ -15,16 +15,16 @@ type tab struct {
 	seen   []ledger.Member // the ledger's last answer, less what has been removed since
 	readAt int64           // when that was asked for
 	notes  []note          // added here, and not yet seen in an answer
-	freed  []string        // reservations that were given back, but that the ledger may still hold
+	freed  []string        // reservations that were freed here, but that the ledger may still hold
 }
 
-// A note is one add.
+// A note is one add that this process has made.
 type note struct {
 	ledger.Member
 	prefix   string
 	limit    int
 	keep     bool
-	owed     bool  // the ledger failed to take it
+	owed     bool  // the ledger failed to store it, so it is a debt
 	storedAt int64 // zero until it has
 }
 
@@ -60,7 +60,7 @@ func (t *tab) withNotes(members []ledger.Member, wanted func(*note) bool) []ledg
 	return members
 }
 
-// prepare does a call's writes to one key here, before the ledger does them.
+// prepare applies a call's writes to one key in this process, before the ledger gets them.
 func (t *tab) prepare(k *Call, key ledger.Key) {
 	adds, writes := false, false
 	for i := range k.ops {
@@ -82,7 +82,7 @@ func (t *tab) prepare(k *Call, key ledger.Key) {
 	}
 }
 
-// add reports false if the guard calls the add off.
+// add applies an add, and reports false if its guard stops it.
 func (t *tab) add(op *ledger.Op, now time.Time) bool {
 	members := t.view()
 	isMine := func(m ledger.Member) bool { return m.Name == op.Member.Name }
@@ -113,7 +113,8 @@ func (t *tab) keepOnly(members []ledger.Member) {
 	t.notes = slices.DeleteFunc(t.notes, func(n note) bool { return !kept[n.Name] })
 }
 
-// appendDebts leaves out reservations: whoever holds one will give it back here.
+// appendDebts appends the writes that the ledger has missed. It leaves out new reservations,
+// because this process will soon free them anyway.
 func (t *tab) appendDebts(debts []ledger.Op, key ledger.Key) []ledger.Op {
 	for _, name := range t.freed {
 		debts = append(debts, ledger.Op{Kind: ledger.Remove, Key: key, Prefix: name})
@@ -180,7 +181,7 @@ func (t *tab) stored(op *ledger.Op, ended int64) {
 	}
 }
 
-// answered takes the ledger's word, and returns it with what the ledger is owed.
+// answered stores the ledger's answer, and returns it with this process's debts added.
 func (t *tab) answered(members []ledger.Member, k *Call, ended int64) []ledger.Member {
 	if len(t.freed) > 0 {
 		members = slices.DeleteFunc(members, func(m ledger.Member) bool { return slices.Contains(t.freed, m.Name) })
@@ -198,7 +199,7 @@ func (t *tab) answered(members []ledger.Member, k *Call, ended int64) []ledger.M
 	return t.withNotes(members, func(n *note) bool { return n.owed })
 }
 
-// voidIfUnlocked lets an unlocking on another replica clear what is owed here.
+// voidIfUnlocked drops the debts from before an unlock that was made on another replica.
 func (t *tab) voidIfUnlocked(members []ledger.Member) {
 	at := slices.IndexFunc(members, func(m ledger.Member) bool { return layout.IsUnlocking(m.Name) })
 	if at < 0 || slices.ContainsFunc(t.seen, func(m ledger.Member) bool { return m.Name == members[at].Name }) {
@@ -207,7 +208,7 @@ func (t *tab) voidIfUnlocked(members []ledger.Member) {
 	t.notes = slices.DeleteFunc(t.notes, func(n note) bool { return n.owed && !n.Time.After(members[at].Time) })
 }
 
-// bare keeps what a count needs, and none of the memory that the member came in.
+// bare copies the parts of a member that a count needs, so that the buffer it came in can be freed.
 func bare(m ledger.Member) ledger.Member {
 	m.Name = strings.Clone(m.Name)
 	if m.Detail == layout.Excused {

@@ -14,8 +14,8 @@ const (
 	sampleSize = 12
 )
 
-// A table holds tabs within a size. When it is full the smallest counts go first,
-// so to push out a count, a flood must fill the table with counts as large.
+// A table holds tabs within a memory limit. When it is full, the smallest counts are dropped first.
+// So to push out a count, a flood must fill the table with counts that are as large.
 type table struct {
 	shards     [shardCount]shard
 	seed       maphash.Seed // so that nobody can aim a flood at one shard
@@ -76,7 +76,8 @@ func (s *shard) drop(key ledger.Key) {
 	delete(s.entries, key)
 }
 
-// least returns, of a few entries at random, the oldest of those with the smallest count.
+// least samples a few entries, and returns the one with the smallest count. Among equals it returns
+// the least recently used.
 func (s *shard) least(spared ledger.Key, now time.Time) (found ledger.Key) {
 	leastCount, oldest, sampled := math.MaxInt, int64(0), 0
 	for key, e := range s.entries {
@@ -108,7 +109,8 @@ func (e *entry) count(now time.Time) (count int) {
 	return count
 }
 
-// weigh allows for the map's slot, and for the rounding of small allocations.
+// weigh estimates an entry's memory, including its slot in the map and the rounding of small
+// allocations.
 func (e *entry) weigh() int {
 	const perEntry, perMember, perName, perNote, perNoteText = 192, 96, 32, 144, 128
 	return perEntry + perMember*cap(e.seen) + perName*(len(e.seen)+2*cap(e.freed)) + perNote*cap(e.notes) + perNoteText*len(e.notes)

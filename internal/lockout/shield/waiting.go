@@ -31,8 +31,9 @@ type Wait struct {
 	newest   string // the name of the latest reservation that was seen
 }
 
-// Join returns nil if too many attempts wait for the user already. Otherwise the attempt
-// waits for as long as others keep getting their turns, and then for its patience.
+// Join starts a wait, or returns nil if too many attempts are already waiting for this user. The
+// wait continues while other attempts keep getting reservations, and ends after patience without a
+// new one.
 func (w *Waiters) Join(a *layout.Attempt, patience time.Duration) *Wait {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -56,9 +57,9 @@ func (w *Wait) Leave() {
 	}
 }
 
-// Pause sleeps, and reports whether the attempt should try again. It is given the reservations
-// in the attempt's way, newest first. It leaves time before the deadline of ctx, so that
-// waiting never turns a refusal into an outage.
+// Pause sleeps, and reports whether the attempt should try again. Pass it the reservations that
+// block the attempt, newest first. It stops before the deadline of ctx, so that waiting never turns
+// a refusal into an outage.
 func (w *Wait) Pause(ctx context.Context, held []ledger.Member) bool {
 	if len(held) > 0 && held[0].Name != w.newest {
 		w.newest = held[0].Name
