@@ -10,24 +10,24 @@ import (
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
-// A Change is something that is done to an account, by its user or for her.
+// A Change is an action on an account, taken by its user or by the help desk.
 type Change struct {
 	// Kind is [EventUnlock], [EventRevoke], [EventDisown], [EventReset], [EventEndSession] or [EventForget].
 	// The Evaluator's method of the same name says what each does.
 	Kind EventKind
 
-	// UserID is required, but to unlock an address.
+	// UserID is required, except when unlocking an address.
 	UserID string
 
-	IP     netip.Addr // to unlock an address, in place of the UserID
-	Device DeviceID   // to revoke; empty means all of them
-	Login  LoginID    // to disown, or whose session to end
+	IP     netip.Addr // the address to unlock; leave UserID empty
+	Device DeviceID   // the device to revoke; empty means all of them
+	Login  LoginID    // the login to disown, or whose session to end
 
 	// By names who makes the change, in up to 256 bytes, for [Event.By] and the audit log.
 	By string
 }
 
-// Removed is what a change took from an account. It is empty if there was nothing to take.
+// Removed lists what a change removed from an account. It is empty if there was nothing to remove.
 type Removed struct {
 	Devices   []DeviceID   // that are no longer known or trusted
 	Addresses []netip.Addr // that are no longer in the history
@@ -40,8 +40,8 @@ const longestActor = 256
 // Change makes a change to an account, and tells the observer who made it. The methods
 // below are shorter ways to call it.
 //
-// The error is a [*RequestError], and nothing has changed; or it is a [*SourceError] if a store
-// failed. Every change is safe to repeat, and doing so finishes one that was interrupted.
+// After a [*RequestError], nothing has changed. A [*SourceError] means that a store failed. Every
+// change is safe to repeat, and repeating it completes one that was interrupted.
 func (e *Evaluator) Change(ctx context.Context, c Change) (Removed, error) {
 	f, err := e.accountFacts(ctx, &c)
 	if err != nil {
@@ -60,7 +60,7 @@ func (e *Evaluator) Change(ctx context.Context, c Change) (Removed, error) {
 func (e *Evaluator) accountFacts(ctx context.Context, c *Change) (*facts, error) {
 	switch {
 	case len(c.By) > longestActor:
-		return nil, &RequestError{FieldChange, fmt.Sprintf("names who makes it in more than %d bytes", longestActor)}
+		return nil, &RequestError{FieldChange, fmt.Sprintf("has an author whose name is more than %d bytes", longestActor)}
 	case c.IP.IsValid() && (c.Kind != EventUnlock || c.UserID != ""):
 		return nil, &RequestError{FieldIP, "is only for unlocking an address, with no user ID"}
 	case c.Device != "" && c.Kind != EventRevoke:
@@ -98,7 +98,7 @@ func (c *Change) writer(f *facts) (func(*facts) (Removed, error), error) {
 		login, err := f.parseLogin(c.Login)
 		return func(f *facts) (Removed, error) { return disown(f, login) }, err
 	}
-	return nil, &RequestError{FieldChange, fmt.Sprintf("has the kind %s, which is no change to an account", safetext.Quote(string(c.Kind)))}
+	return nil, &RequestError{FieldChange, fmt.Sprintf("has the kind %s, which is not a change to an account", safetext.Quote(string(c.Kind)))}
 }
 
 func errNoDeviceID() error {
@@ -121,14 +121,14 @@ func (e *Evaluator) makeChange(ctx context.Context, c Change) error {
 	return err
 }
 
-// Unlock clears all of a user's failures and attempts. For a day, those who had
-// failed from her address before do not count against her.
+// Unlock clears all of a user's failures and attempts. For the next day, [FailedUsers] also ignores
+// the earlier failures from an address when she is the one who logs in.
 func (e *Evaluator) Unlock(ctx context.Context, userID string) error {
 	return e.makeChange(ctx, Change{Kind: EventUnlock, UserID: userID})
 }
 
-// UnlockAddress clears the attempts from an address and the count of users who failed
-// from it, and those of the wider networks around it.
+// UnlockAddress clears the counts of [Attempts] and [FailedUsers] for an address, and for the wider
+// networks that contain it.
 func (e *Evaluator) UnlockAddress(ctx context.Context, ip netip.Addr) error {
 	if !ip.IsValid() {
 		return &RequestError{FieldIP, "is missing"}
@@ -137,7 +137,8 @@ func (e *Evaluator) UnlockAddress(ctx context.Context, ip netip.Addr) error {
 }
 
 // RevokeDevice makes one of a user's devices unknown and untrusted again, and ends its watched
-// sessions. It need not exist: [Evaluator.Change] says whether it did.
+// sessions. It is not an error if the device does not exist. Use [Evaluator.Change] to learn
+// whether it did.
 func (e *Evaluator) RevokeDevice(ctx context.Context, userID string, id DeviceID) error {
 	if id == "" {
 		return errNoDeviceID()
@@ -151,10 +152,13 @@ func (e *Evaluator) RevokeDevices(ctx context.Context, userID string) error {
 	return e.makeChange(ctx, Change{Kind: EventRevoke, UserID: userID})
 }
 
-// Disown is the user's "this wasn't me". From that login's time until now, nothing that was
-// learned counts any more: the devices that were used, the addresses, the habits and the sessions. Going by
-// time also undoes what a thief did afterwards, and works when he has pushed the login off the
-// list. It may cost the owner one code. The logins stay listed, marked as disowned.
+// Disown is the user's "this wasn't me". It undoes all that was learned from the time of that login
+// until now: the devices that were used, the addresses, the habits and the sessions. The logins
+// stay listed, and are marked as disowned.
+//
+// Because it goes by time, it also undoes what a thief did afterwards, and it works when his later
+// logins have pushed this one off the list. If the owner has logged in since, she may be asked for
+// one extra code.
 //
 // The user is [Exposed] from now on. Have her change her password, and then call [Evaluator.Reset].
 //
@@ -164,16 +168,16 @@ func (e *Evaluator) Disown(ctx context.Context, userID string, id LoginID) (Remo
 	return e.Change(ctx, Change{Kind: EventDisown, UserID: userID, Login: id})
 }
 
-// Reset is for after a change of password. It revokes the user's devices, ends her watched sessions,
-// unlocks her, and clears the signs that make her [Exposed].
+// Reset secures an account after a change of password. It revokes the user's devices, ends her
+// watched sessions, unlocks her, and clears the signs that make her [Exposed].
 func (e *Evaluator) Reset(ctx context.Context, userID string) error {
 	return e.makeChange(ctx, Change{Kind: EventReset, UserID: userID})
 }
 
-// Forget erases all that is stored for a user: history, logins, devices, habits
-// and failures. It also takes an ID with control characters, which no login may
-// have but a store can hold. What was stored with one of
-// [Config.UserDomains] in the ID, before that was set, is erased too.
+// Forget erases all that is stored for a user: history, logins, devices, habits and failures.
+// Unlike a login, it accepts an ID with control characters, because a store can hold one. It also
+// erases what was stored under the ID with a domain, before that domain was added to
+// [Config.UserDomains].
 func (e *Evaluator) Forget(ctx context.Context, userID string) error {
 	return e.makeChange(ctx, Change{Kind: EventForget, UserID: userID})
 }

@@ -21,7 +21,8 @@ type Activity struct {
 	Devices   []Device
 	Failures  []FailedLogin // those that no success or unlocking has cleared
 
-	// Attempts are those that a rule on [Attempts] has counted, such as the texts and mails that she was sent.
+	// Attempts are those that a rule on [Attempts] has counted, such as the texts and mails that
+	// were sent to the user.
 	Attempts []Attempt
 
 	// Sessions are those that package session watches.
@@ -31,21 +32,22 @@ type Activity struct {
 	// Whoever made one knows the password.
 	Unfinished []Login
 
-	// ExposedAt is the time of the latest sign for [Exposed]; zero if there is none.
+	// ExposedAt is the time of the latest sign that makes the user [Exposed], or zero if there is
+	// none.
 	ExposedAt time.Time
 }
 
-// A LoginID names one login of one user's, and carries its time. A password and the
-// code after it share one. It is safe to show, and to put in a mail.
+// A LoginID identifies one login of one user, and contains its time. The password step and the code
+// step of a login have the same ID. It is safe to show, and to put in a mail.
 type LoginID string
 
-// A Login is a request in a form to show to its user. Browser, System and
-// Application are other people's text: escape them as you would a name.
+// A Login describes a login in a form that can be shown to its user. Browser, System and
+// Application are untrusted text, so escape them before you show them.
 type Login struct {
 	ID       LoginID
 	Time     time.Time
 	IP       netip.Addr
-	Location Location // by today's GeoResolver; zero if there is none, or it failed
+	Location Location // from the current GeoResolver; zero if there is none, or it failed
 
 	Browser, System string // such as "Firefox" and "Linux"; empty if unknown
 	Application     string
@@ -80,7 +82,7 @@ type FailedLogin struct {
 	Method   Method   // empty for a password
 }
 
-// An Attempt is one that counts toward the user's [Attempts].
+// An Attempt is a step that counts toward the user's [Attempts].
 type Attempt struct {
 	Time   time.Time
 	Method Method // empty for a password, or if an earlier release counted it
@@ -139,10 +141,10 @@ func (f *facts) readActivity() (stored devices.Activity, pages layout.Pages, err
 	return stored, pages, f.failure(SourceLedger, err)
 }
 
-// Describe returns a request as [Evaluator.Activity] would list it, and records
-// nothing. Call it before [Evaluator.RecordAccess] to word a notice such as
-// "new sign-in from Firefox in Lisbon", or to mark the present device in a list.
-// The error is a [*RequestError] or a [*SourceError].
+// Describe returns a request as [Evaluator.Activity] would list it, and records nothing. Call it
+// before [Evaluator.RecordAccess] to write a notice such as "new sign-in from Firefox in Lisbon".
+// You can also use it to mark the current device in a list. The error is a [*RequestError] or a
+// [*SourceError].
 func (e *Evaluator) Describe(ctx context.Context, req Request) (Login, error) {
 	f, err := e.newFacts(ctx, e.current.Load(), req, false)
 	if err != nil {

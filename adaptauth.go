@@ -25,38 +25,38 @@ type Config struct {
 	Directory Directory
 	History   HistoryStore // nil means in memory, with the default limits
 
-	// Ledger holds failures, devices and habits. Nil means the History, if that is
-	// a Ledger too, as the included stores are. If it is not, and a rule needs
-	// one, New asks for it: see [NewMemoryLedger].
+	// Ledger holds failures, devices, logins, sessions and habits. If it is nil, History is used,
+	// provided that it is a Ledger too, as the included stores are. If there is no ledger and a
+	// rule needs one, New returns an error. See [NewMemoryLedger].
 	Ledger Ledger
 
 	// LedgerRetention is how long logins, devices and habits are kept; zero means
 	// 90 days. Devices are kept for longer if a rule trusts them for longer.
 	LedgerRetention time.Duration
 
-	// GuessKey is a secret of 16 bytes or more, with which [Evaluator.Try] sees that
-	// a wrong password is repeated. Give replicas the same one. Nil means a random
-	// one, and a repeated password then counts once for each process.
+	// GuessKey is a secret of 16 bytes or more. [Evaluator.Try] hashes passwords with it, to notice
+	// that a wrong one is being repeated. Give all replicas the same key. Nil means a random key,
+	// and a repeated password then counts once in each process.
 	GuessKey []byte
 
 	// Model gives the score of [LoginRiskAtLeast]; nil means the built-in one.
 	Model *Model
 
-	// Normalize reduces the spellings of a user ID or group name to one; nil
-	// means [NormalizeID]. History is stored under its results, so a change to
-	// it can cut users off from their history. Do not resolve aliases here:
-	// dropping "@example.com" would unite groups too.
+	// Normalize maps all spellings of a user ID or group name to one. Nil means [NormalizeID].
+	// History is stored under its results, so changing it can separate users from their history. Do
+	// not resolve aliases here, because it applies to groups too: dropping "@example.com" would
+	// merge groups. Use UserDomains for that.
 	Normalize func(name string) string
 
-	// UserDomains are dropped from user IDs. With CORP and corp.example, CORP\ann
-	// and ann@corp.example are the user ann, to the rules, the directory and the
-	// history alike. Other domains, and groups, are left alone.
+	// UserDomains are removed from user IDs. With CORP and corp.example, both CORP\ann and
+	// ann@corp.example become ann, for the rules, the directory and the history. Other domains and
+	// group names are not changed.
 	UserDomains []string
 
-	// Now is the clock for requests that have no time; nil means [time.Now].
-	// Only the in-memory stores follow it: the others expire entries by the
-	// real time, and so keep nothing of a login that is dated long ago. With Redis
-	// and PostgreSQL, a clock that is over 30 minutes ahead gives way to the real time.
+	// Now is the clock for requests that have no time. Nil means [time.Now]. Only the in-memory
+	// stores follow it. The others expire entries by the real time, so they keep nothing of a login
+	// that is dated long ago. With Redis and PostgreSQL, the real time is used if this clock is
+	// more than 30 minutes ahead.
 	Now func() time.Time
 
 	// Observer, if not nil, is told of every decision and of all that is recorded or erased.
@@ -122,9 +122,9 @@ type Update struct {
 	Model     *Model
 }
 
-// Update replaces the policy, sources or model while requests run. Each decision
-// sees all of the old or all of the new, and history stays. Update checks what
-// [New] checks, and on an error changes nothing.
+// Update replaces the policy, the sources or the model while requests are running. Each decision
+// uses either the old set or the new one, never a mixture, and stored data is kept. Update makes
+// the same checks as [New], and changes nothing if it returns an error.
 func (e *Evaluator) Update(u Update) error {
 	e.updating.Lock()
 	defer e.updating.Unlock()
@@ -158,12 +158,12 @@ func (e *Evaluator) Update(u Update) error {
 	return nil
 }
 
-// Evaluate says what a login does next. It records nothing, so it stops no
-// guessing: where a password or a code is checked, call [Evaluator.Try].
+// Evaluate says what a login must do next. It records nothing, so it does not stop guessing. Call
+// [Evaluator.Try] wherever a password or a code is checked.
 //
-// A source that fails or runs into the deadline of ctx is no error: it gives a
-// [Decision] that is Degraded. The error is a [*RequestError], or that of a ctx
-// which was cancelled or had ended before the call.
+// If a source fails or reaches the deadline of ctx, Evaluate returns a [Decision] that is Degraded,
+// and no error. The error is a [*RequestError], or the error of ctx if that was cancelled or had
+// ended before the call.
 func (e *Evaluator) Evaluate(ctx context.Context, req Request) (Decision, error) {
 	return e.evaluate(ctx, req, premise{}, nil)
 }
@@ -195,8 +195,8 @@ func (e *Evaluator) evaluate(ctx context.Context, req Request, p premise, reason
 	return d, nil
 }
 
-// Identify returns the one ID under which the Evaluator knows every spelling of
-// a user's. The error is a [*RequestError].
+// Identify returns the normalised form of a user ID, under which the Evaluator knows all its
+// spellings. The error is a [*RequestError].
 func (e *Evaluator) Identify(userID string) (string, error) {
 	user, err := e.current.Load().scheme.User(userID)
 	if err != nil {

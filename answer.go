@@ -105,7 +105,8 @@ func (f *facts) Answer(leaf policy.Leaf, p premise) (truth, error) {
 	panic(fmt.Sprintf("adaptauth: the condition %s has no answer", leaf.Name())) // a test tries every kind
 }
 
-// Enabled is part of [policy.World]. The directory is asked for that alone only if it says that it knows.
+// Enabled is part of [policy.World]. It uses the profile if that has been read. Otherwise it calls
+// the directory only if that sets [DirectoryCoverage.Disabled].
 func (f *facts) Enabled(p premise) (truth, error) {
 	atHand := f.req.Profile != nil || f.profileFact.fetched && f.profileFact.err == nil
 	if !atHand && (!f.people.Disabled || p.CountsOnly) {
@@ -122,8 +123,8 @@ func ifKnown(isKnown, holds bool) truth {
 	return policy.Of(holds)
 }
 
-// standing lets a match stand when part of its source failed: the missing part
-// could only have added to it.
+// standing keeps a match even if part of its source failed, because the missing part could only
+// have added more matches.
 func standing(matched bool, err error) (truth, error) {
 	if matched {
 		return yes, nil

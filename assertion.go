@@ -15,8 +15,9 @@ type Assertion struct {
 	// Name must be unique. The default is its position, such as "assertion 2".
 	Name string
 
-	// When says which logins are meant; nil means all. It goes by what is true, so an admin is
-	// still one while the directory is down. An unknown fact counts as false, as in a raising rule.
+	// When selects the logins that the assertion is about. Nil means all of them. It tests what is
+	// really true, so an admin is still an admin while the directory is down. An unknown fact
+	// counts as false, as in a raising rule.
 	When Condition
 
 	// Never lists the outcomes that those logins must not have. It is required.

@@ -13,11 +13,12 @@ import (
 )
 
 // AuditLog returns an [Observer] that writes one record for each event, with the event's kind as
-// its message. The level is Warn if a source failed, and for a lock, a block, a copy, an unlimited
-// sending or the start of an attack. Otherwise it is Info. Package replay reads the records.
+// its message. The level is Warn if a source failed, and for [EventLock], [EventBlock],
+// [EventCopy], [EventUnlimited] and [EventAttackStart]. Otherwise it is Info. Package replay can
+// read the records.
 //
-// They hold user IDs, addresses, user agents and facts. They hold only digests of device
-// tokens, and of a wrong password only whether it repeats an earlier one.
+// The records contain user IDs, addresses, user agents and facts. Device tokens appear only as
+// digests. Passwords never appear, but a record says if a wrong one repeats an earlier one.
 func AuditLog(logger *slog.Logger) Observer {
 	return func(ctx context.Context, event Event) {
 		level := slog.LevelInfo

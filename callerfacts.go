@@ -16,16 +16,16 @@ import (
 
 const maxFacts, maxFactText = 16, 256
 
-// Facts are what you know of a login and this package does not: a CDN's bot score,
-// say, or that the password is in a breach. A request has at most 16, and each must
-// be declared in [Policy.Facts]. Their JSON is one object, such as {"bot_score": 80}.
+// Facts are what your service knows about a login and passes in, such as a CDN's bot score, or that
+// the password is in a breach. A request can have up to 16, and each must be declared in
+// [Policy.Facts]. In JSON they are one object, such as {"bot_score": 80}.
 type Facts struct {
 	Numbers  map[FactName]float64 // finite
 	Booleans map[FactName]bool
 	Texts    map[FactName]string // up to 256 bytes of UTF-8
 }
 
-// A FactName is spelled like a [Method].
+// A FactName is the name of a fact. It may have the same characters and length as a [Method].
 type FactName string
 
 // A FactType is the kind of value that a fact has. Its text is its name in a policy file.
@@ -49,7 +49,8 @@ func (all Facts) MarshalJSON() ([]byte, error) {
 	return safetext.JSON(encoded), err
 }
 
-// UnmarshalJSON reads an object of numbers, booleans and strings. A null is no fact.
+// UnmarshalJSON reads an object of numbers, booleans and strings. It leaves out a fact that is
+// null.
 func (all *Facts) UnmarshalJSON(data []byte) error {
 	if err := json.Unmarshal(data, (*wire.Facts[FactName])(all)); err != nil {
 		return &RequestError{FieldFacts, err.Error()}
@@ -114,13 +115,13 @@ func (c *compiler) checkDeclaredFacts() {
 	}
 }
 
-// FactAtLeast is true if the caller's number is this or more. Like the other
-// conditions on facts, it is unknown if the request lacks the fact.
+// FactAtLeast is true if the named fact is this number or more. Like the other conditions on facts,
+// it is unknown if the request lacks the fact.
 func FactAtLeast(name FactName, least float64) Condition {
 	return numberFact(name, least, false)
 }
 
-// FactBelow is true if the caller's number is less than this.
+// FactBelow is true if the named fact is less than this number.
 func FactBelow(name FactName, bound float64) Condition {
 	return numberFact(name, bound, true)
 }
@@ -134,14 +135,14 @@ func numberFact(name FactName, bound float64, below bool) Condition {
 	})
 }
 
-// FactIs is true if the caller's boolean has this value.
+// FactIs is true if the named fact has this boolean value.
 func FactIs(name FactName, value bool) Condition {
 	return declaration(func(c *compiler) policy.Leaf {
 		return &policy.BooleanFact{Fact: c.fact(name, FactBoolean), Value: value}
 	})
 }
 
-// FactIn is true if the caller's text is one of these, in any letter case.
+// FactIn is true if the named fact is one of these texts, in any letter case.
 func FactIn(name FactName, texts ...string) Condition {
 	return declaration(func(c *compiler) policy.Leaf {
 		return &policy.TextFact{Texts: c.names("text", texts, anySpelling), Fact: c.fact(name, FactText)}

@@ -154,7 +154,7 @@ func (c *compiler) condition(condition Condition, negated bool) *policy.Formula 
 
 func (c *compiler) leaf(leaf policy.Leaf, negated bool) *policy.Formula {
 	if what, action := policy.AbsenceOf(leaf), c.rule.Then.Action; what != "" && action.Relaxes() && !negated {
-		c.faultf("%s cannot earn %s: missing data earns no trust", what, action)
+		c.faultf("%s cannot earn %s, because missing data must not make a login easier", what, action)
 	}
 	return &policy.Formula{Leaf: leaf}
 }
@@ -167,7 +167,7 @@ func (c *compiler) checkActions(action, onError Action, redirectURL string) {
 		}
 	}
 	if onError.rank().Relaxes() {
-		c.faultf("the action on error cannot be %s: a failed source earns no trust, so %s is the laxest", onError, Continue)
+		c.faultf("the action on error cannot be %s, because a failed source must not make a login easier; the laxest allowed is %s", onError, Continue)
 	}
 	if redirectURL == "" && (action == Redirect || onError == Redirect) {
 		c.faultf("a redirect needs a redirect URL")

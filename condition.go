@@ -45,17 +45,18 @@ type compound struct {
 	parts []Condition
 }
 
-// All is true if every condition is. They are tried in order, only as far as needed.
+// All is true if every condition is true. They are tested in order, until the result is known.
 func All(conditions ...Condition) Condition {
 	return &compound{policy.All, "all", slices.Clone(conditions)}
 }
 
-// Any is true if some condition is. They are tried in order, only as far as needed.
+// Any is true if at least one condition is true. They are tested in order, until the result is
+// known.
 func Any(conditions ...Condition) Condition {
 	return &compound{policy.Any, "any", slices.Clone(conditions)}
 }
 
-// Not is true if the condition is false. See [Policy] for one that is unknown.
+// Not is true if the condition is false. [Policy] says what happens if the condition is unknown.
 func Not(condition Condition) Condition { return &compound{policy.Not, "not", []Condition{condition}} }
 
 func (j *compound) compile(c *compiler, negated bool) *policy.Formula {
@@ -67,17 +68,18 @@ func (j *compound) compile(c *compiler, negated bool) *policy.Formula {
 	return f
 }
 
-// ErrUnknown is what a [Func] returns when it lacks a fact, though nothing failed.
+// ErrUnknown is what a [Func] returns when it lacks the data to answer, although no source failed.
 var ErrUnknown = errors.New("adaptauth: unknown fact")
 
-// Func is true if test says so. The request is normalised and has its time; its
-// address may be missing if no other rule reads one, and its Profile is only what
-// the caller set. Use [All] to join it with conditions on other facts. An error
-// other than [ErrUnknown] is a failed source. The function must be safe for
-// concurrent use.
+// Func is true if test returns true. An error other than [ErrUnknown] counts as a failed source.
+// The function must be safe for concurrent use.
 //
-// Where one such Condition stands in several rules, it is run once for a request.
-// That is all that a proof assumes of it.
+// The request that it gets is normalised, and has its time filled in. Its address may be missing if
+// no other rule reads one. Its Profile is only what the caller set, so use [All] to combine Func
+// with conditions that read the directory or other sources.
+//
+// If you use the same Condition value in several rules, test runs only once for a request. The
+// prover assumes nothing else about it.
 func Func(test func(ctx context.Context, req Request) (bool, error)) Condition {
 	leaf := &policy.Func{Test: policy.Test[Request](test)}
 	return declaration(func(c *compiler) policy.Leaf {

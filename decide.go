@@ -9,7 +9,8 @@ import (
 	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
-// decide gives the whole decision, with what it says beside the verdict. The trace may be nil.
+// decide runs the policy and returns the full decision, including RetryAfter and LoginRisk. The
+// trace may be nil.
 func decide(f *facts, p premise, trace policy.Trace) Decision {
 	result := f.program.Decide(f, f.req.Time, p, trace)
 	f.view.err = cmp.Or(f.view.err, f.view.habitsErr)
@@ -19,15 +20,15 @@ func decide(f *facts, p premise, trace policy.Trace) Decision {
 		d.LoginRisk = f.loginRisk
 	}
 	if !d.Allowed() && f.view.isRead {
-		// Whoever is locked out is told when she can next be asked for a CAPTCHA.
+		// For a lock-out, RetryAfter is when the lock ends, even if a CAPTCHA will be needed then.
 		p.CaptchaPassed = !d.Captcha
 		d.RetryAfter = retryAfter(f, &f.program.Policy, p)
 	}
 	return d
 }
 
-// retryAfter returns how long it takes, if nothing more fails, until a login that
-// is turned away no longer is. It is zero if waiting does not help.
+// retryAfter returns how long a login that is turned away must wait, if there are no more failures.
+// It is zero if waiting does not help.
 func retryAfter(f *facts, rules *policy.Policy, p premise) time.Duration {
 	var waits []time.Duration
 	for _, count := range f.program.limits.Counters {
@@ -49,7 +50,8 @@ func wouldAllow(f *facts, p premise) bool {
 	return !f.program.Decide(f, f.req.Time, p, nil).Action.TurnsAway()
 }
 
-// decision puts a verdict in the words of the policy's workflow.
+// decision turns a verdict into a Decision, with the status and suggestion for the policy's
+// workflow.
 func (p *program) decision(v policy.Verdict) Decision {
 	d := p.decisions[v.Action]
 	d.Rule, d.RedirectURL = v.Rule, v.RedirectURL

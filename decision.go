@@ -13,35 +13,35 @@ import (
 	"github.com/adaptauth/adaptauth/internal/wire"
 )
 
-// A Decision says what a login does next. The zero value has no status and
-// suggests nothing, so code that acts only on values it knows lets nobody in.
+// A Decision says what a login must do next. The zero value has no status and suggests nothing, so
+// code that acts only on values it knows lets nobody in.
 //
-// It comes back whole from JSON and gob, as a session would hold it, but that
-// the errors in Cause keep only their source and their text. Hold it in a named
-// field: a struct that embeds it takes on its JSON form.
+// It can be stored as JSON or gob, for example in a session. All of it is kept, except that the
+// errors in Cause keep only their source and their text. Put it in a named field, because a struct
+// that embeds it inherits its MarshalJSON.
 type Decision struct {
 	Status          Status
 	SuggestedAction SuggestedAction
 	RedirectURL     string // set with StatusRedirect
 	Workflow        Workflow
 
-	// Rule names the rule that decided, by firing or by being unsettled.
-	// It is empty when the decision is [Policy.Otherwise].
+	// Rule names the rule that decided, either because it fired or because its source failed. It is
+	// empty when the decision is [Policy.Otherwise].
 	Rule string
 
 	// Reported names the report-only rules that fired, in order.
 	Reported []string
 
-	// Degraded says that a failed source left a rule unsettled.
-	// Cause then holds a [*SourceError] for each failure.
+	// Degraded says that a rule could not be evaluated because a source failed. Cause then holds a
+	// [*SourceError] for each failure.
 	Degraded bool
 	Cause    error
 
-	// Captcha marks a hard stop that a solved CAPTCHA lifts.
+	// Captcha says that this hard stop is lifted by a solved CAPTCHA.
 	Captcha bool
 
-	// RetryAfter is how long a block by [Failures], [FailedUsers] or [Attempts] still lasts.
-	// It is zero if the login is allowed, or if waiting would not help.
+	// RetryAfter is the time until a refusal by [Failures], [FailedUsers] or [Attempts] ends. It is
+	// zero if the login is allowed, or if waiting would not help.
 	RetryAfter time.Duration
 
 	// LoginRisk is set if a [LoginRiskAtLeast] rule read it, and it is known.
@@ -59,13 +59,13 @@ func (d Decision) Allowed() bool {
 	}
 }
 
-// NeedsCaptcha reports whether the login may be tried again with a solved CAPTCHA,
-// and [Request.CaptchaPassed]. Until then it is not [Decision.Allowed].
+// NeedsCaptcha reports whether the login may be tried again with a solved CAPTCHA and
+// [Request.CaptchaPassed] set. Until then, [Decision.Allowed] is false.
 func (d Decision) NeedsCaptcha() bool { return d.Captcha }
 
-// NeedsSecondFactor reports whether the login must pass a second factor, be it
-// for a rule or for the workflow. It is also true if the login is not
-// [Decision.Allowed], so that a missed check does not make it easier.
+// NeedsSecondFactor reports whether a rule or the workflow requires a second factor. It is also
+// true if the login is not allowed, so that forgetting to call [Decision.Allowed] does not make a
+// refused login easier.
 func (d Decision) NeedsSecondFactor() bool {
 	return !d.Allowed() || d.SuggestedAction != SuggestNone && d.SuggestedAction != SuggestPassword
 }

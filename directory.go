@@ -16,19 +16,19 @@ import (
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
-// A Directory says who a user is. It must be safe for concurrent use.
+// A Directory looks up users' profiles. It must be safe for concurrent use.
 //
 // A directory that knows which parts of a [Profile] it can fill should also have the method
 //
 //	Coverage() DirectoryCoverage
 //
-// so that [Evaluator.Warnings] can name a rule that would silently never fire.
+// so that [Evaluator.Warnings] can name a rule that could never fire.
 type Directory interface {
-	// Profile looks a user up by normalised ID: by default, see [NormalizeID].
-	// If your IDs are case-sensitive, look up what [UserIDAsGiven] returns.
+	// Profile looks a user up by the ID that [Config.Normalize] returns. If your IDs are
+	// case-sensitive, look up what [UserIDAsGiven] returns instead.
 	//
-	// A user who is not found is the zero Profile, with a nil error. An error
-	// means that the source failed, and a partial list of groups is a failure.
+	// For a user who is not found, return the zero Profile and a nil error. An error means that the
+	// source failed. Return an error too if the list of groups is incomplete.
 	//
 	// Profile must return soon after ctx ends. Callers do not modify the result.
 	Profile(ctx context.Context, userID string) (Profile, error)
@@ -42,9 +42,9 @@ func (f DirectoryFunc) Profile(ctx context.Context, userID string) (Profile, err
 	return f(ctx, userID)
 }
 
-// UserIDAsGiven returns, within [Directory.Profile], the ID as the request
-// spelled it, less outer spaces and any of [Config.UserDomains]. Pass it the
-// arguments of Profile. For any other ID, or outside such a call, it returns userID.
+// UserIDAsGiven returns the user ID as the request spelled it, without outer spaces or any of
+// [Config.UserDomains]. Call it inside [Directory.Profile], with the arguments of that call. For
+// any other ID, or outside such a call, it returns userID.
 func UserIDAsGiven(ctx context.Context, userID string) string {
 	if asked, ok := ctx.Value(spellingKey{}).(spelling); ok && asked.normal == userID {
 		return asked.given
@@ -70,19 +70,19 @@ func RequestProfiles() Directory {
 
 // A Profile is what is known of a user. The zero value is an unknown user.
 type Profile struct {
-	// Found tells a user who is in no group from one who is unknown.
-	// Any group, attribute or score implies it.
+	// Found distinguishes a user who is in no group from a user who is unknown. A profile with any
+	// group, attribute or score counts as found.
 	Found      bool
 	Groups     []string
 	Attributes map[string][]string
 	Risk       RiskScore
 
-	// GroupDNs holds the distinguished names of the user's groups, by which a
-	// [Group] rule can tell two of one name apart.
+	// GroupDNs holds the distinguished names of the user's groups. A [Group] rule can use them to
+	// tell apart two groups that have the same name.
 	GroupDNs []string
 
-	// Disabled says that the account may not log in. It then earns no lowering
-	// rule, and raising rules still see its groups.
+	// Disabled says that the account may not log in. No lowering rule then fires for it, and
+	// raising rules still see its groups.
 	Disabled bool
 }
 
@@ -91,11 +91,12 @@ type DirectoryCoverage struct {
 	Groups, GroupDNs bool
 	Risk             bool
 
-	// Disabled has the directory asked before any lowering rule fires. Without
-	// it, [Profile.Disabled] counts only once some rule has read the profile.
+	// Disabled makes the Evaluator look the user up before any lowering rule fires. Without it,
+	// [Profile.Disabled] has an effect only after some rule has read the profile.
 	Disabled bool
 
-	// Attributes names those that it can give, unless AnyAttribute is set.
+	// Attributes names the attributes that the directory can return. AnyAttribute says that it can
+	// return any.
 	Attributes   []string
 	AnyAttribute bool
 }
@@ -163,9 +164,9 @@ func (s RiskScore) check() error {
 
 const maxUserFaults = 20
 
-// NewStaticDirectory returns a [Directory] of a fixed set of users, no two of
-// whom may be one to [NormalizeID]. Asked by an [Evaluator], it matches IDs as
-// that does. The caller must not modify the profiles afterwards.
+// NewStaticDirectory returns a [Directory] of a fixed set of users. It returns an error if two IDs
+// are equal after [NormalizeID]. When an [Evaluator] uses the directory, IDs are matched with that
+// Evaluator's normalisation. The caller must not modify the profiles afterwards.
 func NewStaticDirectory(users map[string]Profile) (Directory, error) {
 	d := &staticDirectory{users: make([]staticUser, 0, len(users))}
 	attributes := map[string]bool{}

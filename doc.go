@@ -1,11 +1,14 @@
-// Package adaptauth decides what a login does next. It weighs the user's
-// profile, the address's place and reputation, earlier logins and failures, and
-// the device, and answers: continue, step up, step down, ask for a CAPTCHA, let
-// through, stop or redirect. It checks no password and sends no code: you hand your
-// own checks to [Evaluator.Try], which is the one call that a login needs.
+// Package adaptauth is adaptive authentication: it decides how much a login must prove. Its rules
+// read the user's profile, the location and reputation of the address, earlier logins and failures,
+// and the device. They can ask for a second factor (step up), skip one (step down), ask for a
+// CAPTCHA, or refuse or redirect the login.
 //
-// Make an [Evaluator] once, from a [Policy] and the sources that its rules read.
-// The first rule that fires decides.
+// The package checks no password and sends no code. You hand your own checks to [Evaluator.Try],
+// which is the only call that a login needs. The module's docs/concepts.md explains the path of a
+// login, and defines the words that are used here.
+//
+// Make an [Evaluator] once, from a [Policy] and the sources that its rules read. The rules run in
+// order, and the first whose condition is true decides.
 //
 //	geo, err := mmdb.Open("GeoLite2-City.mmdb")
 //	…
@@ -23,9 +26,9 @@
 //
 // # A login
 //
-// Try decides whether the password may be tried, calls your check, and records what
-// came of it. In a net/http handler, package httplogin makes this call for you, and
-// carries the device's token.
+// A login has one or two steps, such as a password and then a code. For each step, Try decides
+// whether it may go ahead, calls your check, and records the outcome. In a net/http handler,
+// package httplogin makes this call for you, and keeps the device's token in a cookie.
 //
 //	req := adaptauth.Request{UserID: id, IP: ip, UserAgent: agent, Device: token}
 //	res, err := ev.Try(ctx, req, adaptauth.Step{Password: password, Check: checkPassword})
@@ -43,28 +46,32 @@
 //		… // wrong or refused; res.Decision.RetryAfter says when a lock-out ends
 //	}
 //
-// The code is a second step, with the same outcomes. Nothing passes from one step
-// to the next, so they can run on different replicas.
+// The code is a second step, with the same outcomes. You pass nothing from the first call to the
+// second, so they can run on different replicas.
 //
 //	req.Method, req.SecondFactor = adaptauth.MethodCode, true
 //	res, err = ev.Try(ctx, req, adaptauth.Step{Check: checkCode, Remember: true})
 //
-// A passkey, a provider or a link is a step with another [Method]. A [Step] can also
-// limit the texts that you send, or confirm a payout. The module's docs/guide.md has
-// a recipe for each.
+// A passkey, a sign-in with another site or a link in a mail is a step with another [Method]. A
+// [Step] can also put a rate limit on the texts that you send, or confirm a payout. The module's
+// docs/guide.md has an example of each.
 //
 // # Other calls
 //
-// If the check runs where Try cannot call it, call [Evaluator.Begin] before it, and
-// [Evaluator.RecordFailure], [Evaluator.Release] or [Evaluator.RecordAccess] after.
-// Making and replacing the tokens is then up to you.
+// If Try cannot call your check, as in a framework with hooks, call [Evaluator.Start] before the
+// check and [Evaluator.Finish] after it. If you cannot pass a [Ticket] between the two, call
+// [Evaluator.Begin] before, and [Evaluator.RecordFailure], [Evaluator.Release] or
+// [Evaluator.RecordAccess] after. You must then make and replace the device tokens yourself.
 //
-// [Evaluator.Evaluate] decides without writing anything, and [Evaluator.Explain]
-// adds the reasons. Neither is a check for each request of a session: the rules
-// judge a login, so a guesser's lock-out or a VPN would throw the owner out.
-// [Evaluator.Activity] lists a user's devices and logins for a security page.
-// [Policy] says how missing data and failed sources count: neither ever earns a
-// step down.
+// [Evaluator.Evaluate] decides without writing anything, and [Evaluator.Explain] adds the reasons.
+// Do not call them on each request of a session. The rules are about logins, so a guesser's
+// lock-out or a switch to a VPN would sign the owner out. Use package session to detect session
+// hijacking.
+//
+// [Evaluator.Activity] lists a user's devices and logins for a security page, and [Evaluator.Why]
+// tells a help desk why she cannot log in. [Evaluator.Disown] undoes a login that was not hers.
+//
+// Missing data and failed sources never make a login easier. [Policy] has the details.
 //
 // # Sources
 //

@@ -19,7 +19,7 @@ type Explanation struct {
 	Rules []RuleResult // every rule of the policy, in order; none if it is disabled
 }
 
-// A RuleResult is how one rule fared.
+// A RuleResult is the result of one rule in an [Explanation].
 type RuleResult struct {
 	Name       string
 	Then       Action
@@ -36,7 +36,7 @@ const (
 	OutcomeFired      Outcome = "fired"
 	OutcomeNoMatch    Outcome = "no_match"
 	OutcomeUnknown    Outcome = "unknown"     // a lowering rule lacked a fact
-	OutcomeFailed     Outcome = "failed"      // a failed source left the rule unsettled
+	OutcomeFailed     Outcome = "failed"      // a source that the rule needed failed
 	OutcomeNotReached Outcome = "not_reached" // an earlier rule decided
 	OutcomeInactive   Outcome = "inactive"    // the login is outside the rule's From and Until
 )

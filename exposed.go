@@ -10,16 +10,17 @@ import (
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
-// Exposed is true if there has been a sign, this recently, that somebody else has the user's
-// password or cookies. The time is from a second to 400 days. There are three signs: a login
-// passed its first factor and never its second, the user disowned a login, or a copy of her
+// Exposed is true if, within the given time, there has been a sign that somebody else has the
+// user's password or cookies. The time must be from a second to 400 days. There are three signs: a
+// login passed its first factor and never its second, the user disowned a login, or a copy of her
 // token or session was seen. [Evaluator.Reset] clears them all.
 //
-// Use it to ask unknown devices for a second factor. Without it, a thief who is asked for a
-// code tries again from other addresses until he is not. Do not refuse or ask for a CAPTCHA
-// on it, since that tells anybody, before any password is checked, whose password is stolen.
+// Use it to ask unknown devices for a second factor. Without it, a thief who is asked for a code
+// can try again from other addresses until one needs no code. Do not refuse or ask for a CAPTCHA
+// because of it. That happens before any password is checked, so it would tell anybody whose
+// password is stolen.
 //
-// Only [Evaluator.Try] and [Evaluator.Finish] see that a login was left unfinished.
+// Only [Evaluator.Try] and [Evaluator.Finish] record unfinished logins.
 func Exposed(within time.Duration) Condition {
 	return declaration(func(c *compiler) policy.Leaf {
 		c.checkWindow(within)
@@ -38,7 +39,8 @@ func (f *facts) continuedLogin() layout.LoginID {
 	return f.exposure().Continued(new(describe(f)), mayStandAlone)
 }
 
-// latestSign returns the newest sign of exposure in a time. A login that the request is about to finish is none.
+// latestSign returns the newest sign of exposure within a time. It ignores the unfinished login
+// that the request is about to finish.
 func latestSign(f *facts, within time.Duration) (sign devices.Sign, ok bool) {
 	if _, isCopy := f.copiedToken(); isCopy { // a step records that once it has been decided
 		return devices.Sign{Kind: layout.Copied, Entry: devices.Entry{Time: f.req.Time}}, true

@@ -41,14 +41,14 @@ type facts struct {
 	historyFact fact[[]Access]
 	view        view          // of the ledger
 	siteChange  attack.Change // that this call was the first to see
-	loginRisk   LoginRisk     // once a rule has read it, be it only to ask "what if"
-	decidedOn   policy.Need   // what decisions have read, leaving out "what if"
+	loginRisk   LoginRisk     // set once a rule has read it, even in a "what if" decision
+	decidedOn   policy.Need   // what the real decisions have read, without the "what if" ones
 	scratch
 
 	failures []*SourceError // all so far
 }
 
-// scratch is the memory that one call leaves to the next.
+// scratch holds the buffers that one call leaves for the next to reuse.
 type scratch struct {
 	places        []keyedFact[netip.Addr, Location]
 	others        []keyedFact[netip.Addr, Threat] // of addresses in the history
@@ -122,8 +122,8 @@ func (f *facts) profile() (*Profile, error) {
 	return &f.profileFact.value, f.profileFact.err
 }
 
-// findProfile tries the user's other spellings before it takes the user for
-// unknown, since an unknown user passes every deny list of groups.
+// findProfile tries the other spellings of the user's ID before it treats the user as unknown,
+// because an unknown user passes every deny list of groups.
 func (f *facts) findProfile() (Profile, error) {
 	profile, err := f.askDirectory(f.user.Normal, f.user.Given)
 	if err == nil && !profile.known() && f.user.ID != f.user.Normal {
@@ -143,7 +143,8 @@ func (f *facts) askDirectory(normal, given string) (Profile, error) {
 	return f.directory.Profile(ctx, normal)
 }
 
-// threat judges the request's address. A list may hold either of its forms.
+// threat looks up the request's address in the threat feed. If it came wrapped in an IPv6 address,
+// both are looked up, because a list may hold either.
 func (f *facts) threat() (*Threat, error) {
 	if !f.threatFact.fetched {
 		threat, err := f.assess(f.req.IP)
@@ -159,7 +160,7 @@ func (f *facts) threat() (*Threat, error) {
 	return &f.threatFact.value, f.threatFact.err
 }
 
-// threatOf judges the request's address, or one from the history.
+// threatOf looks up the request's address, or one from the history, in the threat feed.
 func (f *facts) threatOf(ip netip.Addr) (*Threat, error) {
 	if ip == f.req.IP {
 		return f.threat()
@@ -203,7 +204,7 @@ func (f *facts) readEverySpelling() ([]Access, error) {
 	return HistoryLimits{Depth: len(all), Retention: math.MaxInt64}.Apply(all, f.req.Time), nil
 }
 
-// readHistory asks the store, whatever has been fetched before.
+// readHistory always calls the store, even if the history has been fetched before.
 func (f *facts) readHistory(userID string) ([]Access, error) {
 	var entries []Access
 	err := f.historyBreaker.Call(memory.At(f.ctx, f.req.Time), func(ctx context.Context) (err error) {
@@ -216,8 +217,8 @@ func (f *facts) readHistory(userID string) ([]Access, error) {
 	return cleanEntries(entries)
 }
 
-// cleanEntries allows for databases that hand IPv4 back mapped, and for
-// stores that hold addresses in NAT64 or another wrapped form. It leaves out what has been disowned.
+// cleanEntries unwraps IPv4 addresses that a store returns in a mapped, NAT64 or other IPv6 form.
+// It also leaves out the entries that have been disowned.
 func cleanEntries(entries []Access) ([]Access, error) {
 	for i := range entries {
 		entries[i].IP = address.Client(entries[i].IP)
@@ -228,10 +229,10 @@ func cleanEntries(entries []Access) ([]Access, error) {
 	return history.Visible(entries), nil
 }
 
-// nowhere is the place of an address that is not looked up. It is never modified.
+// nowhere is the location of an address that is not looked up. It is never modified.
 var nowhere Location
 
-// locate places the request's address, or one from the history.
+// locate returns the location of the request's address, or of one from the history.
 func (f *facts) locate(ip netip.Addr) (*Location, error) {
 	if !address.IsPrivate(ip) {
 		return f.lookUp(ip)

@@ -19,12 +19,12 @@ import (
 //
 //	Coverage() GeoCoverage
 //
-// so that a rule which needs that part is refused at the start, and does not
-// silently never fire.
+// so that [New] refuses a rule which needs that part. The rule would otherwise never fire, and
+// nobody would notice.
 type GeoResolver interface {
-	// Locate places a public address, which is never IPv4-mapped and has no zone.
-	// What is not known stays zero, with a nil error. An error means that the
-	// source failed. Locate must return soon after ctx ends.
+	// Locate returns the location of a public address, which is never IPv4-mapped and has no zone.
+	// Leave unknown fields zero, and return a nil error. An error means that the source failed.
+	// Locate must return soon after ctx ends.
 	Locate(ctx context.Context, ip netip.Addr) (Location, error)
 }
 
@@ -43,14 +43,14 @@ type GeoCoverage struct {
 	ASN         bool
 	Region      bool
 
-	// Private asks for private addresses to be passed to Locate too. Those that
-	// it gives no country still take the place of [Policy.InternalIP].
+	// Private asks for private addresses to be passed to Locate too. If Locate gives one no
+	// country, it gets the location of [Policy.InternalIP].
 	Private bool
 }
 
-// A CountryCode is a two-letter ISO 3166-1 code, such as "GB". From a
-// [GeoResolver], two characters that name no country ("ZZ", "EU", "--") count
-// as unknown, and text of another length as a failure.
+// A CountryCode is a two-letter ISO 3166-1 code, such as "GB". If a [GeoResolver] returns two
+// characters that name no country ("ZZ", "EU", "--"), the country is unknown. Text of another
+// length counts as a failure of the source.
 type CountryCode string
 
 // A Location is what is known of an address. Each zero field is unknown.
@@ -61,8 +61,8 @@ type Location struct {
 	Radius      Distance // how far from Coordinates the address may be
 	ASN         uint32   // the autonomous system that owns the network
 
-	// Region is the largest division of the country, and Subregion the smallest
-	// within it, if there is one: "GB-ENG" and "GB-WBK".
+	// Region is the top-level division of the country, such as "GB-ENG". Subregion is the smallest
+	// division within it, if there is one, such as "GB-WBK".
 	Region, Subregion RegionCode
 
 	// Continent, if empty, is that of the country.
@@ -122,8 +122,8 @@ func (c *Coordinates) UnmarshalText(text []byte) error {
 // A Distance is a length. Write it with its unit: 50 * Kilometer.
 type Distance float64
 
-// A Speed is millimetres an hour, so that a number whose unit was left out is
-// too small to be accepted. Write it with its unit: 500 * MPH.
+// A Speed is in millimetres an hour, so that a number without a unit is too small to be accepted.
+// Write it with its unit: 500 * MPH.
 type Speed float64
 
 // Units of distance and speed.
@@ -142,9 +142,9 @@ func Country(codes ...string) Condition {
 	})
 }
 
-// Region is true for addresses in these regions, given as ISO 3166-2 codes such
-// as "US-WA", at any level that the geolocation source gives. It is unknown for
-// an address that has no region, unless its country has none of those listed.
+// Region is true for addresses in these regions, given as ISO 3166-2 codes such as "US-WA", at any
+// level that the geolocation source gives. For an address that has no region, it is false if the
+// address is in a country with no listed region, and otherwise unknown.
 func Region(codes ...string) Condition {
 	return declaration(func(c *compiler) policy.Leaf {
 		leaf := &policy.Region{Codes: c.codes("region", codes, country.ParseRegion), Countries: policy.Set{}}
@@ -165,9 +165,9 @@ func Continent(codes ...string) Condition {
 	})
 }
 
-// Unlocated is true for an address that has no country. Private addresses have
-// none unless [Policy.InternalIP] is set. A rule cannot grant [StepDown] or
-// [PostAuth] for that: use [PrivateIP] to trust a LAN.
+// Unlocated is true for an address that has no country. Private addresses have none unless
+// [Policy.InternalIP] is set. A rule cannot grant [StepDown] or [PostAuth] because an address is
+// unlocated. Use [PrivateIP] to trust a LAN.
 func Unlocated() Condition { return bare(&policy.Unlocated{}) }
 
 // ASN is true for addresses whose network these autonomous systems own.

@@ -10,34 +10,36 @@ import (
 	"github.com/adaptauth/adaptauth/internal/travel"
 )
 
-// Travel is the [Condition] that a user cannot have got here in time:
+// Travel is the [Condition] for impossible travel. It is true if the user cannot have come here
+// from her earlier login in the time between them:
 //
 //	distance - radius(earlier) - radius(this)  >  FasterThan * max(elapsed, 0)
 //
-// The earlier login is the newest in the history that has coordinates and is
-// not exempt, and both addresses are placed with the current [GeoResolver].
-// The same address, or the same IPv6 /64, is never travel. A place that is only
-// a country cannot show movement inside that country, and a login that is dated
-// over a day ahead shows nothing. Travel is unknown if there is nothing to measure.
+// The earlier login is the newest in the history that has coordinates and is not exempt. Both
+// addresses are located with the current [GeoResolver]. The same address, or the same IPv6 /64, is
+// never travel. A location that is only a country cannot show movement inside that country, and a
+// login that is dated more than a day ahead is ignored. Travel is unknown if there is nothing to
+// measure.
 type Travel struct {
 	// FasterThan is the speed limit, such as 500 * MPH. It is required.
 	FasterThan Speed
 
-	// MinRadius is the least doubt allowed about where an address is, whatever
-	// [Location.Radius] says. Zero means 50 km.
+	// MinRadius is the least uncertainty that is assumed for a location, even if [Location.Radius]
+	// is smaller. Zero means 50 km.
 	MinRadius Distance
 
 	// Except lists networks, such as a company VPN, that are never checked and
 	// never count as the earlier login. Entries are as for [IP].
 	Except []string
 
-	// ExceptASN and ExceptCategory do the same for the networks of an owner, such
-	// as a privacy relay, and for those that the threat feed puts in a category.
-	// Whoever can rent such an address passes the check.
+	// ExceptASN and ExceptCategory do the same for the networks of an owner, such as a privacy
+	// relay, and for addresses that the threat feed puts in a category. Anybody who can rent such
+	// an address then passes the check.
 	ExceptASN      []uint32
 	ExceptCategory []Category
 
-	// IgnoreKnownNetworks passes any /24 or /64 that is already in the history.
+	// IgnoreKnownNetworks makes the condition false for any /24 or /64 that is already in the
+	// user's history.
 	IgnoreKnownNetworks bool
 }
 

@@ -27,14 +27,15 @@ type Access struct {
 // A HistoryStore remembers where users have logged in from. An application goes
 // through [Evaluator.RecordAccess] and [Evaluator.Forget], which normalise IDs.
 //
-// A user's history is a set: one entry for each address, holding its latest
-// time, within the store's [HistoryLimits]. The same accesses give the same
-// history however they are repeated, reordered or raced.
+// A user's history is a set with one entry for each address, which holds the time of the latest
+// login from there. It stays within the store's [HistoryLimits]. The same accesses must give the
+// same history, even if they are repeated, reordered or recorded concurrently.
 // [HistoryLimits.Apply] does this for a store that keeps plain lists, and
 // adaptauthtest.TestHistoryStore checks a store against this contract.
 //
-// [Evaluator.Disown] records an address in 100::/64, which hides other entries from the
-// Evaluator. So show users the addresses of [Evaluator.Activity], and not those of Recent.
+// [Evaluator.Disown] records a marker with an address in 100::/64, which hides the disowned entries
+// from the Evaluator. So show users the addresses from [Evaluator.Activity], and not those from
+// Recent.
 //
 // User IDs arrive normalised, as 1 to 1024 bytes of any UTF-8, and are compared
 // byte for byte. Times are kept to the microsecond or better. The methods are
@@ -70,15 +71,15 @@ func (l HistoryLimits) orDefaults() history.Limits {
 	return history.Limits{Depth: cmp.Or(l.Depth, history.DefaultDepth), Retention: cmp.Or(l.Retention, history.DefaultRetention)}
 }
 
-// Apply returns, in a new slice, the history that accesses make at the time now:
-// each address once with its latest time, newest first, within the limits.
+// Apply turns a list of accesses into a history as of the time now. The result is a new slice that
+// has each address once with its latest time, newest first, within the limits.
 func (l HistoryLimits) Apply(accesses []Access, now time.Time) []Access {
 	return history.Of(accesses, l.orDefaults(), now)
 }
 
-// NewMemoryStore returns the [HistoryStore] that an [Evaluator] has by default,
-// for use with other limits. It is a [Ledger] too, as [NewMemoryLedger] makes one.
-// It forgets everything when the process ends.
+// NewMemoryStore returns the in-memory [HistoryStore] that an [Evaluator] uses by default. Call it
+// if you want other limits. The store is also a [Ledger], like the one from [NewMemoryLedger]. It
+// forgets everything when the process ends.
 //
 // An Evaluator measures the age of its entries from each request's time, so
 // tests and replays can use any dates. The store starts no goroutine: calls to
@@ -95,7 +96,7 @@ func NewMemoryStore(limits HistoryLimits) (HistoryStore, error) {
 type baseline struct {
 	is       func(f *facts, ip netip.Addr) (bool, error)
 	lifetime time.Duration // after which it no longer matters; zero means never
-	exempts  bool          // the condition leaves out some addresses that have a place
+	exempts  bool          // the condition leaves out some addresses that have a location
 }
 
 // baselineOf returns the kind of history entry that a leaf compares a login with, or nil.
@@ -133,7 +134,7 @@ func recordInHistory(f *facts, access Access) error {
 // unservedBaselines returns the baselines that the request's address cannot be.
 func unservedBaselines(f *facts) (unserved []history.Baseline) {
 	ip := f.req.IP
-	// A resolver that does not describe itself may be a paid service, and public IPv4 nearly always has a place.
+	// A resolver that does not describe itself may be a paid service, and public IPv4 nearly always has a location.
 	presumePlaced := !f.geoDescribed && ip.Is4() && !address.IsPrivate(ip) && !address.IsReserved(ip)
 	for _, b := range f.program.baselines {
 		if presumePlaced && !b.exempts {
@@ -163,8 +164,8 @@ func (h userHistory) Record(a Access) error {
 
 const noHistory = "no earlier login"
 
-// NewCountry is true if no address in the user's history is in the same country
-// as this one. It is unknown if this one has no country, or none of those has.
+// NewCountry is true if no address in the user's history is in the same country as the request's.
+// It is unknown if the request's address has no country, or if no address in the history has one.
 func NewCountry() Condition { return bare(&policy.NewCountry{}) }
 
 func isNewCountry(f *facts) (truth, error) {

@@ -7,9 +7,9 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// A Ledger remembers failures, devices and habits. The included history stores
-// are ledgers too, so most programs never name one. To write one, see package
-// [ledger].
+// A Ledger is the part of the store that holds failures, devices, logins, sessions and habits. The
+// included history stores are ledgers too, so most programs never name one. To write one, see
+// package [ledger].
 type Ledger = ledger.Ledger
 
 type (
@@ -36,13 +36,13 @@ const (
 	LedgerRemove = ledger.Remove
 )
 
-// NewMemoryLedger returns a [Ledger] for one process, which forgets everything
-// when that ends. Use it beside a history store of your own, or for another size
-// than that of the one which [NewMemoryStore] brings along.
+// NewMemoryLedger returns a [Ledger] in this process's memory, which forgets everything when the
+// process ends. Use it beside a history store of your own, or when you want another size than
+// [NewMemoryStore] gives its ledger.
 //
-// It holds at most maxBytes; zero means 256 MB. When it is full, it first drops
-// the smallest counts of names and addresses that no login has succeeded for.
-// It follows each request's time, so tests and replays can use any dates.
+// It holds at most maxBytes, and zero means 256 MB. When it is full, it first drops the smallest
+// counts of user names and addresses that have had no successful login. It follows each request's
+// time, so tests and replays can use any dates.
 func NewMemoryLedger(maxBytes int) (Ledger, error) {
 	if maxBytes != 0 && maxBytes < memory.LeastLedgerBytes {
 		return nil, fmt.Errorf("adaptauth: a ledger needs at least %d bytes, not %d", memory.LeastLedgerBytes, maxBytes)

@@ -13,15 +13,19 @@ const (
 	longestWindow = 400 * 24 * time.Hour // as long as a browser keeps a cookie
 )
 
-// Failures is the [Condition] that the user has this many earlier failures in
-// the request's pool. It stops guessing. [Evaluator.Try] and [Evaluator.RecordFailure]
-// record them, and while the ledger fails, each process counts by itself.
+// Failures is the [Condition] for a lock-out, which stops password guessing. It is true if the user
+// has at least this many recent failures in the request's pool. [Evaluator.Try] and
+// [Evaluator.RecordFailure] record failures. While the ledger is down, each process counts by
+// itself.
 //
-// Each of the user's known devices has a pool of its own. Other requests from
-// networks in the user's history share one, and all the rest share another. So a
-// stranger's guesses lock out strangers, and the owner still gets in. Each
-// [Method] has its own pools. For any but the password, known devices share one
-// until they are trusted, since whoever has the password can make more of them.
+// A pool is a group of clients whose failures are counted together. Each of the user's known
+// devices has its own pool. Other requests from networks in her history share one pool, and
+// strangers share another. So a stranger's guesses lock out only strangers, and the owner still
+// gets in.
+//
+// Each [Method] has its own pools. For methods other than the password, known devices share one
+// pool until they are trusted. Somebody who has the password could otherwise make more known
+// devices, and so get more guesses at the code.
 type Failures struct {
 	AtLeast int           // from 1 to 1,000
 	Within  time.Duration // from a second to 400 days
@@ -31,17 +35,19 @@ func (t Failures) compile(c *compiler, negated bool) *policy.Formula {
 	return c.leaf(c.count(policy.Failures, t.AtLeast, t.Within), negated)
 }
 
-// FailedUsers is the [Condition] that this many different users have failed
-// from the request's address, and have not logged in from it since. It stops
-// spraying. It is false for a known device, and for a user whose history holds
-// the address, so that an office or a carrier is not locked out. A login excuses
-// the names that failed just before it, as mistyped ones, up to the threshold.
+// FailedUsers is the [Condition] that stops password spraying. It is true if at least this many
+// different users have failed from the request's address, and have not logged in from it since. It
+// is false for a known device, and for a user whose history holds the address, so that an office or
+// a carrier is not locked out.
+//
+// Mistyped user names are forgiven, up to a limit. A login forgives the names that failed from its
+// address just before it. With AtLeast 10, an address can have 9 names forgiven.
 type FailedUsers struct {
 	AtLeast int           // from 1 to 1,000
 	Within  time.Duration // from a second to 400 days
 
-	// IPv4Prefix and IPv6Prefix widen the address to a network of this length.
-	// Zero means 32 and 64, and the least are 8 and 16.
+	// IPv4Prefix and IPv6Prefix count for the network of this length around the address. Zero means
+	// 32 and 64. The shortest allowed are 8 and 16.
 	IPv4Prefix, IPv6Prefix int
 }
 
@@ -61,14 +67,14 @@ func (c *compiler) widen(count *policy.Count, ipv4Prefix, ipv6Prefix int) {
 	}
 }
 
-// KnownDevice is true if the user has finished a login with the request's
-// device token. Every login renews that, so to skip a second factor use
-// [TrustedDevice].
+// KnownDevice is true if the user has finished a login with the request's device token. Every login
+// renews that, even one with no second factor. So use [TrustedDevice] in a rule that skips the
+// second factor.
 func KnownDevice() Condition { return bare(&policy.KnownDevice{}) }
 
-// TrustedDevice is true if the user passed a second factor with the request's
-// device token this recently: from a second to 400 days. A login that skipped
-// the second factor does not renew it.
+// TrustedDevice is true if the user passed a second factor on the request's device within the given
+// time, which must be from a second to 400 days. A login that skipped the second factor does not
+// renew the trust.
 func TrustedDevice(within time.Duration) Condition {
 	return declaration(func(c *compiler) policy.Leaf {
 		c.checkWindow(within)

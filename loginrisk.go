@@ -26,7 +26,7 @@ func loginRiskOf(percentile float64) LoginRisk {
 // Value returns the score, to two decimals, and whether there is one.
 func (r LoginRisk) Value() (value float64, ok bool) { return float64(r.hundredths) / 100, r.known }
 
-// Equal is ==, for go-cmp to compare decisions with.
+// Equal is the same as ==. It lets go-cmp compare decisions.
 func (r LoginRisk) Equal(other LoginRisk) bool { return r == other }
 
 // String returns the number, or "none".
@@ -68,14 +68,13 @@ func (r *LoginRisk) GobDecode(data []byte) error { return r.UnmarshalJSON(data) 
 
 func isPercentile(value float64) bool { return 0 <= value && value <= 100 }
 
-// LoginRiskAtLeast is true if the login is more unusual for its user than this
-// percentage of honest logins are for theirs, so 90 challenges about a tenth of
-// them. It is unknown at a user's first login.
+// LoginRiskAtLeast is true if the login's [LoginRisk] is at least this percentile. For example, 90
+// challenges about a tenth of honest logins. It is unknown at a user's first login.
 //
-// The score compares the address and the user agent with the user's habits,
-// which [Evaluator.RecordAccess] keeps. It uses places and network owners if the
-// geolocation source has them, and works without. [Decision.LoginRisk] gives the
-// number, [Evaluator.Explain] its reasons, and [Config.Model] can replace its model.
+// The score compares the address and the user agent with the user's habits, which each recorded
+// login updates. It uses locations and network owners if the geolocation source has them, and also
+// works without. [Decision.LoginRisk] gives the number, [Evaluator.Explain] gives its reasons, and
+// [Config.Model] can replace its model.
 func LoginRiskAtLeast(percentile float64) Condition {
 	return declaration(func(c *compiler) policy.Leaf {
 		if !isPercentile(percentile) {
@@ -137,7 +136,8 @@ func ParseModel(content []byte) (*Model, error) {
 // MarshalJSON returns what [ParseModel] reads.
 func (m Model) MarshalJSON() ([]byte, error) { return m.scorer().Marshal(), nil }
 
-// UnmarshalJSON is [ParseModel]. An [Evaluator] that was given m keeps the model that m was.
+// UnmarshalJSON reads a model as [ParseModel] does. It does not affect an [Evaluator] that was
+// given m earlier.
 func (m *Model) UnmarshalJSON(content []byte) error {
 	parsed, err := ParseModel(content)
 	if err == nil {

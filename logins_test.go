@@ -324,17 +324,17 @@ func TestABadChangeChangesNothing(t *testing.T) {
 	laptop, _, theft := robbed(t, Config{})
 	before, events, id := laptop.activity(), len(laptop.events), string(theft.ID)
 	for reason, c := range map[string]Change{
-		"is not one of this user's": {Kind: EventDisown, UserID: "bob", Login: theft.ID},
-		"or is mistyped":            {Kind: EventDisown, UserID: "ann", Login: LoginID("1" + id[1:])},
-		"is not a login ID":         {Kind: EventDisown, UserID: "ann", Login: LoginID(id[1:])},
-		"32 hexadecimal digits":     {Kind: EventDisown, UserID: "ann"},
-		"is not a device ID":        {Kind: EventRevoke, UserID: "ann", Device: "laptop"},
-		"is only for disowning":     {Kind: EventRevoke, UserID: "ann", Login: theft.ID},
-		"is only for revoking":      {Kind: EventReset, UserID: "ann", Device: theft.Device},
-		"is only for unlocking":     {Kind: EventUnlock, UserID: "ann", IP: fake.Oslo.IP()},
-		"no change to an account":   {Kind: EventAccess, UserID: "ann"},
-		"more than 256 bytes":       {Kind: EventReset, UserID: "ann", By: strings.Repeat("x", 257)},
-		"user ID is empty":          {Kind: EventReset},
+		"is not one of this user's":  {Kind: EventDisown, UserID: "bob", Login: theft.ID},
+		"or is mistyped":             {Kind: EventDisown, UserID: "ann", Login: LoginID("1" + id[1:])},
+		"is not a login ID":          {Kind: EventDisown, UserID: "ann", Login: LoginID(id[1:])},
+		"32 hexadecimal digits":      {Kind: EventDisown, UserID: "ann"},
+		"is not a device ID":         {Kind: EventRevoke, UserID: "ann", Device: "laptop"},
+		"is only for disowning":      {Kind: EventRevoke, UserID: "ann", Login: theft.ID},
+		"is only for revoking":       {Kind: EventReset, UserID: "ann", Device: theft.Device},
+		"is only for unlocking":      {Kind: EventUnlock, UserID: "ann", IP: fake.Oslo.IP()},
+		"not a change to an account": {Kind: EventAccess, UserID: "ann"},
+		"more than 256 bytes":        {Kind: EventReset, UserID: "ann", By: strings.Repeat("x", 257)},
+		"user ID is empty":           {Kind: EventReset},
 	} {
 		_, err := laptop.Change(t.Context(), c)
 		assert.ErrorAs(t, err, new(*RequestError))

@@ -8,11 +8,11 @@ import (
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
-// A Method is what an attempt proves, or sends. Each has its own failures, so
-// set it on the server: a client that could choose it could start a new count.
+// A Method is what a step checks or sends. Failures are counted separately for each method, so set
+// it on the server. A client that could choose its method could start a new count at will.
 //
-// Beside the constants, it can be a name of your own, such as "sms" or "reset":
-// up to 32 lower-case letters, digits, underscores and hyphens, a letter first.
+// You can also use a name of your own, such as "sms" or "reset". It must start with a letter, and
+// have up to 32 lower-case letters, digits, underscores and hyphens.
 type Method string
 
 // The common methods. An empty Method is a password.
@@ -50,23 +50,24 @@ func MethodIn(methods ...Method) Condition {
 	})
 }
 
-// Attempts is the [Condition] that this many earlier attempts by the request's
-// method were allowed, whatever came of them. It is a rate limit for what is sent: join
-// it with [Sending]. [Evaluator.Try] and [Evaluator.Begin] count them.
+// Attempts is the [Condition] for a rate limit. It is true if at least this many recent steps with
+// the request's method were allowed, whatever their outcome. Combine it with [Sending] to stop SMS
+// pumping. [Evaluator.Try] and [Evaluator.Begin] count attempts.
 //
-// By default they are the user's, in the request's pool: see [Failures]. A code that
-// is entered rightly takes its sending off that count, and off no other.
+// By default it counts the user's attempts in the request's pool, as [Failures] does. When the user
+// enters a right code, the sending that delivered it is taken off her count. It stays in the counts
+// for the address and the site.
 type Attempts struct {
 	AtLeast int           // from 1 to 1,000, or with PerSite to a million
 	Within  time.Duration // from a second to 400 days
 
-	// PerAddress counts those from the request's address, for whatever users.
-	// The prefixes widen that to a network, as in [FailedUsers].
+	// PerAddress counts the attempts from the request's address, for all users together. The
+	// prefixes widen the address to a network, as in [FailedUsers].
 	PerAddress             bool
 	IPv4Prefix, IPv6Prefix int
 
-	// PerSite counts those of the whole site. Anybody can fill that count, so ask
-	// strangers for a [Captcha], and do not refuse.
+	// PerSite counts the attempts on the whole site. Anybody can fill that count, so ask strangers
+	// for a [Captcha], and do not refuse.
 	PerSite bool
 }
 
@@ -78,7 +79,7 @@ func (t Attempts) compile(c *compiler, negated bool) *policy.Formula {
 	case t.PerSite && t.PerAddress:
 		c.faultf("attempts are counted for an address or for the site, and not for both")
 	case isWidened && !t.PerAddress:
-		c.faultf("a prefix widens the count for an address, so it needs that count")
+		c.faultf("a prefix can be set only when attempts are counted per address")
 	case t.PerSite && t.AtLeast > mostOnSite:
 		c.faultf("the count must be from 1 to %d, not %d", mostOnSite, t.AtLeast)
 	}

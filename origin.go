@@ -19,10 +19,9 @@ func IP(entries ...string) Condition {
 	})
 }
 
-// PrivateIP is true for RFC 1918, loopback, link-local and unspecified
-// addresses, 100.64.0.0/10 and fc00::/7. These are never looked up in a feed,
-// or in a geolocation source unless that asks for them. Documentation ranges
-// count as public.
+// PrivateIP is true for RFC 1918, loopback, link-local and unspecified addresses, 100.64.0.0/10 and
+// fc00::/7. Documentation ranges count as public. Private addresses are never looked up in a threat
+// feed. They are looked up in a geolocation source only if it sets [GeoCoverage.Private].
 func PrivateIP() Condition { return bare(&policy.PrivateIP{}) }
 
 // Application is true if the request names one of these, in any letter case.
@@ -36,7 +35,8 @@ func Application(names ...string) Condition {
 // LocalTime is the [Condition] that a login falls on these days and in these
 // hours, by the wall clock of a time zone.
 type LocalTime struct {
-	// Days empty means every day. Hours that run past midnight belong to the day on which they start.
+	// Days lists the days of the week. Empty means every day. Hours that run past midnight belong
+	// to the day on which they start.
 	Days []time.Weekday
 
 	// Hours is a span such as "08:00-18:00" or "22:00-06:00", which includes its

@@ -12,9 +12,11 @@ import (
 )
 
 // This file is the second half of a step. An attempt ends in one of five ways: it is released, it
-// fails, it leaves a login unfinished, it confirms, or it logs in. Each is one write, which frees the reservation.
+// fails, it leaves a login unfinished, it confirms, or it logs in. Each takes one write, which also
+// frees the reservation.
 
-// write makes the trip that ends the attempt. A remembered refusal must not outlive it.
+// write makes the round trip that ends the attempt. It drops the user's cached refusal, which may
+// no longer be true.
 func (t *turn) write(ops []ledger.Op, access *Access, skip error) ledger.JointErrors {
 	f := t.f
 	if f.shield != nil {
@@ -24,8 +26,8 @@ func (t *turn) write(ops []ledger.Op, access *Access, skip error) ledger.JointEr
 	return f.travel(trip{ops: ops, site: f.siteMerge(f.watch.Write), access: access, skip: skip})
 }
 
-// readOnce reads the ledger for a turn that began elsewhere. It returns why the
-// outcome should go without the store, if it should.
+// readOnce reads the ledger, unless this turn has done so already. If the outcome should be
+// recorded without the store, it returns the reason.
 func (t *turn) readOnce() (skip error) {
 	if t.f.view.isRead {
 		return t.f.floodOnly()
@@ -33,7 +35,7 @@ func (t *turn) readOnce() (skip error) {
 	return t.f.readLedger()
 }
 
-// release ends an attempt that counts for nothing.
+// release frees the attempt's reservation, and counts nothing.
 func (t *turn) release() error {
 	f, held, skip := t.f, t.reservation, t.f.floodOnly()
 	if f.attempt(); held == "" {
@@ -44,8 +46,8 @@ func (t *turn) release() error {
 	return t.write(append(f.writes[:0], f.tally.Free(held)), nil, skip).Ledger
 }
 
-// fail counts a wrong answer, and reports whether it is the one that locked its pool.
-// If the ledger fails, both go by this process's own count.
+// fail counts a wrong answer, and reports whether it is the one that locked its pool. If the ledger
+// fails, it uses this process's own count for both.
 func (t *turn) fail() (locked bool, err error) {
 	f, began := t.f, t.e.startTimer()
 	if f.ledger == nil {
@@ -53,7 +55,7 @@ func (t *turn) fail() (locked bool, err error) {
 		return false, nil
 	}
 	skip := f.floodOnly()
-	if f.shield != nil && !f.view.isRead { // failures that nobody admitted can be a flood too
+	if f.shield != nil && !f.view.isRead { // calls to RecordFailure without Begin can flood the store too
 		way := f.shield.Passage(f.attempt())
 		defer way.Leave()
 		f.readThrough(&way, trip{skip: f.skipStores(way.EnterLane(f.ctx))})
@@ -94,16 +96,17 @@ func (t *turn) asPerson() premise {
 	return p
 }
 
-// isLockedByOne reports whether the failures alone turn a person away, and would not with one fewer.
+// isLockedByOne reports whether the latest failure started a lock-out. That is so if the failures
+// alone now refuse somebody who solves CAPTCHAs, and one failure fewer would not.
 func (t *turn) isLockedByOne() bool {
 	now, before := t.asPerson(), t.asPerson()
 	now.Counts, before.Counts = counts.FailuresAlone(0), counts.FailuresAlone(-1)
 	return !wouldAllow(t.f, now) && wouldAllow(t.f, before)
 }
 
-// leaveUnfinished records a right first factor. If no second one follows, that is the best sign
-// that the password is stolen. The record rides on the write that frees the reservation. It gets
-// a round trip of its own only if a rule reads it.
+// leaveUnfinished records a right first factor. If no second factor follows, that is the best sign
+// that the password is stolen. The record is sent with the write that frees the reservation. If
+// there is no reservation, it is worth a round trip only when a rule reads it.
 func (t *turn) leaveUnfinished() (err error) {
 	f, began := t.f, t.e.startTimer()
 	if t.login == (layout.LoginID{}) {
@@ -140,8 +143,9 @@ func (t *turn) confirm() (err error) {
 	return err
 }
 
-// success finds the reservation that an answer frees. A caller who did not keep its
-// name has one from this address: that of this step, or after a second factor, that of either step.
+// success describes a right answer, and finds the reservation to free. A caller of Begin does not
+// keep the reservation's name, so it is found by the address. After a second factor, it may be the
+// reservation of either step.
 func (t *turn) success() counts.Success {
 	f := t.f
 	s := counts.Success{Reservation: t.reservation, KnownDevice: f.view.devices.Knows(), SecondFactor: f.req.SecondFactor}

@@ -13,19 +13,23 @@ import (
 	"github.com/adaptauth/adaptauth/internal/prover"
 )
 
-// A Policy is an ordered list of rules. The first that fires decides.
+// A Policy is an ordered list of rules. A rule fires when its condition is true, and the first that
+// fires decides. A lowering rule is one whose action is [PostAuth], [StepDown] or [Continue]. All
+// others are raising rules.
 //
-// Unknown facts (no country for the address, no earlier login, no score, no
-// such user or attribute) earn no trust. A lowering rule fires only if its
-// condition is true whatever they are. A raising rule reads an unknown
-// condition as false: a country deny list lets an unplaced address by, and an
-// allow list, Not(Country(…)), catches it.
+// Missing data never makes a login easier. A condition is unknown if it lacks its data: the address
+// has no country, say, or the user has no earlier login, no score or no such attribute. A lowering
+// rule fires only if it would be true whatever the missing data is. A raising rule treats an
+// unknown condition as false. So a deny list of countries lets an address with no country pass, and
+// an allow list, Not(Country(…)), catches it.
 //
-// Failed sources earn none either. A rule that a failure leaves unsettled is
-// skipped and the rest still run, but their result is made at least as strict
-// as OnError if the rule raises, or as its own action if it lowers.
+// A failed source never makes a login easier either. A rule that cannot be evaluated is skipped,
+// and the rules below it still run. If the skipped rule is a raising one, the result is made at
+// least as strict as OnError. If it is a lowering one, the result is made at least as strict as
+// that rule's own action.
 //
-// A disabled account earns no lowering rule, and no Otherwise below [Continue].
+// For a disabled account, no lowering rule fires, and Otherwise is at least as strict as
+// [Continue].
 type Policy struct {
 	Workflow Workflow // required
 	Rules    []Rule
@@ -33,30 +37,30 @@ type Policy struct {
 	// Assertions say what the rules must never do. They are proved before the policy is used.
 	Assertions []Assertion
 
-	// Facts declares the [Facts] that requests may bring, and rules may test.
+	// Facts declares the [Facts] that requests may carry and rules may test.
 	Facts map[FactName]FactType
 
 	// Otherwise decides when no rule fires. The default is [Continue].
 	Otherwise Action
 
-	// OnError stands in for a raising rule that cannot be settled.
+	// OnError is the action for a raising rule that cannot be evaluated because a source failed.
 	// The default is [StepUp], and the laxest allowed is [Continue].
 	OnError Action
 
 	// RedirectURL is required if Otherwise or OnError is [Redirect].
 	RedirectURL string
 
-	// InternalIP, if set, is a public address whose place stands for that of
-	// all private ones. Without it they have no place.
+	// InternalIP, if set, is a public address whose location is used for all private addresses.
+	// Without it, they have no location.
 	InternalIP netip.Addr
 
-	// RotateTokens gives a device a new token at each login by [Evaluator.Try] or [Evaluator.Finish].
-	// A stolen token is then worthless once its owner's client has been seen with the next one. If it
-	// is used after that, the device is revoked, and the user is [Exposed].
+	// RotateTokens gives a device a new token at each login by [Evaluator.Try] or
+	// [Evaluator.Finish]. A stolen token stops working once the owner's client has been seen with
+	// the next one. If it is used after that, the device is revoked and the user is [Exposed].
 	RotateTokens bool
 
-	// Disabled turns every rule off. Decisions have [StatusDisabled] and
-	// suggest what [Continue] would. Accesses are still recorded.
+	// Disabled turns every rule off. Decisions have [StatusDisabled] and suggest what [Continue]
+	// would. Logins are still recorded.
 	Disabled bool
 }
 
@@ -73,15 +77,15 @@ type Rule struct {
 	// OnError is [Redirect].
 	RedirectURL string
 
-	// OnError replaces the policy's for this rule, if it is a raising one.
+	// OnError overrides [Policy.OnError] for this rule. Only raising rules use it.
 	OnError Action
 
 	// ReportOnly lists the rule in [Decision.Reported] when it fires. It never
 	// changes the decision, even when its source fails.
 	ReportOnly bool
 
-	// From and Until, if set, are when the rule starts and stops running, by each
-	// request's time. They are for an exception that must not be forgotten.
+	// From and Until, if set, limit the rule to requests between these times. Use them for a
+	// temporary exception, so that it ends by itself.
 	From, Until time.Time
 }
 
@@ -114,9 +118,8 @@ type Problem struct {
 	// Assertion names the assertion that the problem is about, if it is about one.
 	Assertion string
 
-	// Missing is set if the problem is that a source is absent, or lacks something.
-	// A program in which every request brings its Profile sets [RequestProfiles]
-	// as its directory.
+	// Missing names the source if the problem is that it is not set, or lacks data that the rule
+	// needs. If every request carries its own Profile, set [RequestProfiles] as the directory.
 	Missing Source
 }
 
@@ -159,24 +162,24 @@ func policyError(lists ...[]Problem) error {
 // Warnings lists what is legal in a policy but probably not meant:
 //
 //   - every rule that can never fire, with the rules that hide it;
-//   - a rule that has lapsed, a disabled policy, and an assertion that covers no login;
+//   - a rule whose Until has passed, a disabled policy, and an assertion that covers no login;
 //   - a lock-out for the password alone, and a step up at a limit on sending;
 //   - a lowering rule above a hard stop, or a step up above a lock-out;
-//   - a rule that turns known devices away in an attack, which anybody can start;
+//   - a rule that turns known devices away under attack, since anybody can set off that alarm;
 //   - a step up above the CAPTCHA for attacks, which lets bots test passwords;
 //   - a method that is one typo from a common one;
 //   - a country allow list that locks out private addresses;
 //   - a prefix with host bits set, and a name with stray quotes or commas;
 //   - a redirect URL or OnError that is never used.
 //
-// A policy with faults has no warnings, but one that only breaks an assertion
-// does. [Evaluator.Warnings] also looks at the sources.
+// A policy with faults gets no warnings, unless its only fault is a broken assertion.
+// [Evaluator.Warnings] also looks at the sources.
 func (p Policy) Warnings() []Problem { return p.warnings(nil, false, time.Now()) }
 
-// Warnings is [Policy.Warnings] for the policy in use, and adds the rules that
-// the sources can never answer: a threat level that no list has, say, or groups
-// from a users file that has none. It also has what a store's Check and CheckLedger
-// found, such as a Redis that evicts. Log them at the start and after each Update.
+// Warnings returns [Policy.Warnings] for the policy in use, and adds the rules that the sources can
+// never answer. Examples are a threat level that no list has, and a group when the users file has
+// no groups. It also includes what a store's Check and CheckLedger found, such as a Redis that
+// evicts keys. Log the warnings at start-up and after each Update.
 func (e *Evaluator) Warnings() []Problem {
 	s := e.current.Load()
 	warnings := s.program.source.warnings(s.scheme, s.ground.Private, e.now())

@@ -15,13 +15,14 @@ import (
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
-// A Witness is a login that the prover found. It has as few unusual facts as it can, and has
-// been run through the real decision. Package adaptauthtest prints one as a test case.
+// A Witness is an example login that the prover found. It has as few unusual facts as possible, and
+// its outcome has been confirmed by the real decision code. Package adaptauthtest can print one as
+// a test case.
 type Witness struct{ sealedLogin }
 
 type sealedLogin = prover.Sealed
 
-// String describes the login in plain words. Do not parse them.
+// String describes the login in plain words. The wording can change, so do not parse it.
 func (x Witness) String() string {
 	if l := prover.Inside(x); l != nil {
 		return safetext.Line(l.Words)
@@ -32,7 +33,7 @@ func (x Witness) String() string {
 // MarshalText returns what String does.
 func (x Witness) MarshalText() ([]byte, error) { return []byte(x.String()), nil }
 
-// A Ruling is what a policy makes of a [Witness].
+// A Ruling is a policy's outcome for a [Witness], and the rule that decided.
 type Ruling struct {
 	Outcome LoginOutcome `json:"outcome"`
 	Rule    string       `json:"rule"` // empty if no rule decided
@@ -74,9 +75,10 @@ func (c Counterexample) problem() Problem {
 	return Problem{Assertion: c.Assertion, Message: "is broken: " + c.Example.subject() + " " + c.Ruling.words("is")}
 }
 
-// Prove returns a counter-example for each assertion of cfg.Policy that is false. With none, and
-// no error, they are all proved. It asks no source anything, so cfg needs none. The error is a
-// [*PolicyError] if the policy has faults, or if an assertion was not decided within the limit on work.
+// Prove returns a counter-example for each assertion of cfg.Policy that is false. If it returns
+// none and no error, all the assertions are proved. It calls no source, so cfg needs none. The
+// error is a [*PolicyError] if the policy has faults, or if the prover reached its limit on work
+// before it could decide an assertion.
 func Prove(cfg Config) ([]Counterexample, error) {
 	s, now, err := setupForProof(cfg)
 	if err != nil {
@@ -93,9 +95,10 @@ type Difference struct {
 	Before  Ruling  `json:"before"`
 	After   Ruling  `json:"after"`
 
-	// All logins of the kind have these two outcomes, and on one side the same rule decides
-	// them. These name the further rules that decide some on the other side, leaving out
-	// outages unless the example has one. An empty name stands for no rule.
+	// The logins of one Difference all have the outcomes in Before and After. In one of the two
+	// policies, the same rule decides them all. In the other, further rules may decide some of
+	// them, and these fields name those rules. Outages are left out, unless the example has one. An
+	// empty name means that no rule decides.
 	OthersBefore []string `json:"others_before,omitempty"`
 	OthersAfter  []string `json:"others_after,omitempty"`
 }
@@ -122,9 +125,10 @@ func otherRules(verb string, names []string) string {
 	return fmt.Sprintf(" (others of this kind %s by %s)", verb, strings.Join(listed, ", "))
 }
 
-// Diff compares an earlier policy with cfg.Policy, over every request from now on. Between them, the
-// differences cover every login whose [LoginOutcome] changes, and the laxer ones come first. It asks no
-// source anything, and ignores assertions. A comparison that passes the limit on work is an error.
+// Diff compares an earlier policy with cfg.Policy, over every request from now on. Together, the
+// differences cover every login whose [LoginOutcome] changes, and the laxer ones come first. Diff
+// calls no source, and ignores assertions. It returns an error if the comparison exceeds the
+// prover's limit on work.
 func Diff(before Policy, cfg Config) ([]Difference, error) {
 	s, now, err := setupForProof(cfg)
 	if err != nil {

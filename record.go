@@ -18,23 +18,23 @@ import (
 
 // This file records a whole login.
 
-// readForLogin asks the ledger again if it failed when the attempt was admitted.
+// readForLogin reads the ledger, unless the turn has already read it without an error.
 func (t *turn) readForLogin() {
 	if f := t.f; !f.view.isRead || f.view.err != nil {
 		f.read(trip{}) // logIn reports an error
 	}
 }
 
-// A keeping says what is kept of a login's client.
+// A keeping says what a login remembers about its client.
 type keeping struct {
 	token    string // which the client has from now on; empty if it has none
 	trust    bool
 	isShared bool // nothing is learned from the login
-	session  bool // a session of its is watched
+	session  bool // the login's session is watched
 }
 
-// keepingFor chooses the token that the client keeps. Somebody else may hold the
-// token that came, so whatever is gained now goes to a new one.
+// keepingFor chooses the token that the client keeps. An attacker may have planted or copied the
+// token that was sent, so a device that becomes known or trusted gets a new one.
 func (t *turn) keepingFor(answer *Answer) keeping {
 	f := t.f
 	trust := f.req.SecondFactor && answer.Remember && !answer.NoToken
@@ -66,8 +66,8 @@ func (t *turn) describeKeeping(kept keeping) layout.Login {
 	return login
 }
 
-// logInWithToken is logIn for a step, which gives out the tokens.
-// If the ledger fails, the client keeps its token, and the login names no device.
+// logInWithToken is logIn for Try and Finish, which also issue the token. If the ledger fails, the
+// client keeps its old token, and the result names no device.
 func (t *turn) logInWithToken(answer *Answer) (err error) {
 	f := t.f
 	t.readForLogin()
@@ -93,8 +93,8 @@ func (t *turn) logInWithToken(answer *Answer) (err error) {
 	return err
 }
 
-// logIn records a whole login in both stores, once the ledger has been read, and
-// forgives the user's own mistakes. It reports whether the ledger took the login.
+// logIn records a finished login in the history and the ledger, and forgives the user's own
+// mistakes. Read the ledger first. It reports whether the login was written to the ledger.
 func (t *turn) logIn(login layout.Login, kept keeping) (inLedger bool, err error) {
 	f, began, event := t.f, t.e.startTimer(), t.event(EventAccess, StepPassed)
 	var ops []ledger.Op
@@ -150,7 +150,8 @@ func (t *turn) appendLogin(ops []ledger.Op, login layout.Login, kept keeping) []
 	return ops
 }
 
-// appendLearning appends the login's device and habits. A shared computer that was known no longer is.
+// appendLearning appends the operations that record the login's device and habits. On a shared
+// computer it records neither, and revokes the device if that was known.
 func (t *turn) appendLearning(ops []ledger.Op, login layout.Login, kept keeping) []ledger.Op {
 	f, a := t.f, t.f.attempt()
 	if kept.isShared {
@@ -175,8 +176,8 @@ func (t *turn) appendLearning(ops []ledger.Op, login layout.Login, kept keeping)
 	return risk.AppendHabits(ops, a, f.agents.Parse(f.req.UserAgent), f.retention)
 }
 
-// inItsPlace renews the entry that an IPv6 subscriber already has. Devices take
-// new addresses daily, which would otherwise push every other place out of the history.
+// inItsPlace reuses the address that the history already has for the same IPv6 /64. Devices take
+// new addresses daily, which would otherwise push every other network out of the history.
 func inItsPlace(f *facts, access Access) Access {
 	if access.IP.Is6() {
 		past, _ := f.history() // if it cannot be read, recording will say what is wrong

@@ -25,9 +25,9 @@ const maxUserAgent, maxDevice, maxApplication, maxGuess = 512, 1024, 512, 64
 
 // A Request is one step of a login.
 type Request struct {
-	// UserID is up to 1 KiB of UTF-8, with no control characters. It is required,
-	// but for a method whose user may not be known yet, as a passkey's is not: any
-	// other than a password or a code. Such attempts are counted by their address.
+	// UserID is up to 1 KiB of UTF-8, with no control characters. It is required for a password and
+	// a code. With other methods it may be empty, because the user of a passkey, say, is not known
+	// before the check. Such attempts are counted by their address.
 	UserID string
 
 	// IP is the client's address. It is required if any rule reads it, and to
@@ -37,37 +37,39 @@ type Request struct {
 	// Time is when the login happens. Zero means now.
 	Time time.Time
 
-	// Profile, if not nil, is used in place of the [Directory]'s.
+	// Profile, if not nil, is used instead of looking the user up in the [Directory].
 	Profile *Profile
 
 	// UserAgent is the client's User-Agent header. It is cut at 512 bytes.
 	UserAgent string
 
-	// Device is the token that the client keeps in a cookie or a keychain: the last
-	// [Result.Token], or a random one of your own of up to 1 KiB, and never a
-	// fingerprint. Whoever has it is taken for that device, so treat it as a
-	// secret. A placeholder such as "null" or "0" is no token.
+	// Device is the token that the client keeps in a cookie or a keychain. Pass the last
+	// [Result.Token], or a random value of your own of up to 1 KiB. Never pass a fingerprint.
+	// Anybody who has the token is treated as that device, so keep it secret. A placeholder such as
+	// "null" or "0" counts as no token.
 	Device string
 
-	// BoundKey names a key that the client has just proved to hold, as package dbsc has a browser do.
-	// Never take it from the client. A login binds its device to that key, and the device is unknown
-	// to every later request that lacks it.
+	// BoundKey identifies a key that the client has just proved it holds, as a browser does with
+	// package dbsc. Set it only after you have verified that proof. A login binds its device to the
+	// key, and later requests without the key count as an unknown device.
 	BoundKey string
 
 	// Application names what is being logged in to, in up to 512 bytes.
 	Application string
 
-	// SecondFactor says that this step is, or that this login passed, a second factor.
-	// Such a step is a [MethodCode] unless it has a Method.
-	// [Evaluator.RecordAccess] then trusts its device; [Evaluator.Try] only with [Step.Remember].
+	// SecondFactor says that this step is a second factor. If Method is empty, the step's method is
+	// [MethodCode]. [Evaluator.Try] makes the device trusted only with [Step.Remember]. For
+	// [Evaluator.RecordAccess], it says that the login passed a second factor, and the device
+	// always becomes trusted.
 	SecondFactor bool
 
-	// Method is what is being proved. Empty means a password.
+	// Method is what the step checks or sends. Empty means a password.
 	Method Method
 
-	// Guess is up to 64 bytes that are equal for equal wrong passwords, and differ
-	// for others, so that a repeated one counts once. [Evaluator.Try] makes it from
-	// [Step.Password]. Never put the password here. Other methods ignore it.
+	// Guess lets a repeated wrong password count as one failure. It is up to 64 bytes that are
+	// equal for equal passwords, and differ for different ones. [Evaluator.Try] computes it from
+	// [Step.Password]. Never put the password itself here. Methods other than the password ignore
+	// it.
 	Guess string
 
 	// CaptchaPassed says that you have verified a CAPTCHA that came with this attempt.
@@ -77,11 +79,11 @@ type Request struct {
 	// nothing. It needs a Method. [Step.Send] sets it.
 	Sending bool
 
-	// Facts, if not nil, are your own.
+	// Facts, if not nil, are what your service knows about the login.
 	Facts *Facts
 }
 
-// A RequestError says why a [Request] was refused. Nothing was decided or stored.
+// A RequestError says why a [Request] is invalid. Nothing was decided or stored.
 type RequestError struct {
 	Field  RequestField
 	Reason string
@@ -94,7 +96,7 @@ func (e *RequestError) Error() string {
 // A RequestField names a part of a [Request].
 type RequestField string
 
-// The fields that a [RequestError] can blame.
+// The fields that a [RequestError] can name.
 const (
 	FieldUserID      RequestField = "user ID"
 	FieldIP          RequestField = "IP address"

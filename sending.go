@@ -9,12 +9,13 @@ import (
 )
 
 // Sending is true for a request that asks whether a text, a push or a mail may be sent, or an
-// account made, whatever its method. Join it with [Attempts], so that no method is left without a limit.
+// account created, whatever its method. Combine it with [Attempts], so that every method has a rate
+// limit.
 func Sending() Condition { return bare(&policy.Sending{}) }
 
-// CancelSending takes a sending that failed, as when the gateway is down, off the user's count of
-// [Attempts]. Give it the request that was allowed. The counts of the address and the site
-// keep it. The error is a [*RequestError] or a [*SourceError].
+// CancelSending takes a sending off the user's count of [Attempts]. Call it when nothing could be
+// sent, as when the SMS gateway is down, and pass the request that was allowed. The sending stays
+// in the counts for the address and the site. The error is a [*RequestError] or a [*SourceError].
 func (e *Evaluator) CancelSending(ctx context.Context, req Request) error {
 	req.Sending = true
 	t, err := e.resume(ctx, req)
@@ -33,7 +34,7 @@ func (e *Evaluator) CancelSending(ctx context.Context, req Request) error {
 	return t.write(f.tally.CancelSending(pool), nil, nil).Ledger
 }
 
-// isUnlimited reports whether no rule could ever turn a sending away for how many there have been.
+// isUnlimited reports whether the policy has no rate limit that could refuse this sending.
 func (f *facts) isUnlimited() bool {
 	return !slices.ContainsFunc(f.program.Rules, func(r *policy.Rule) bool {
 		return r.Needs&policy.NeedAttempts != 0 && r.Then.Action.TurnsAway() && !r.ReportOnly && r.RunsAt(f.req.Time) &&
@@ -54,7 +55,8 @@ func (f *facts) answersASending() bool {
 	return f.program.Needs&policy.NeedTries != 0 && !f.req.Sending && !m.isPassword() && m != MethodPasskey && m != MethodProvider
 }
 
-// appendAnswered gives the user back the sending that the step has answered rightly.
+// appendAnswered appends the operations that take a sending off the user's count, once she has
+// entered its code.
 func (f *facts) appendAnswered(ops []ledger.Op) []ledger.Op {
 	if !f.answersASending() {
 		return ops

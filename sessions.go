@@ -14,10 +14,10 @@ import (
 
 // Package session watches sessions. This file has the little that the Evaluator does for it.
 
-// A Session is one that is being watched, and has not ended. It goes by its login's ID.
+// A Session is a watched session that has not ended. It is identified by its login's ID.
 type Session struct {
 	Login    Login
-	LastSeen time.Time // to within a change of its secret
+	LastSeen time.Time // accurate to the interval at which its secret changes
 }
 
 // EndSession ends one of a user's watched sessions, on every replica within 5 seconds.

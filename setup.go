@@ -215,7 +215,7 @@ func (s *setup) absentSources(needs policy.Need) (gaps []gap) {
 		{policy.NeedProfile, s.directory == nil, gap{SourceDirectory, "a directory of users, and none is set", refuse}},
 		{policy.NeedThreats, s.threats == nil, gap{SourceThreats, "a threat feed, and none is set", refuse}},
 		{policy.NeedGeo, s.geo == nil, gap{SourceGeo, "a geolocation source, and none is set", refuse}},
-		{policy.NeedLedger, s.ledger == nil, gap{SourceLedger, "a ledger, and the history store brings none: set Config.Ledger", refuse}},
+		{policy.NeedLedger, s.ledger == nil, gap{SourceLedger, "a ledger, and the history store is not one: set Config.Ledger", refuse}},
 	} {
 		if row.absent && needs&row.need != 0 {
 			gaps = append(gaps, row.gap)

@@ -11,12 +11,12 @@ import (
 
 // This file feeds the count behind [UnderAttack], and reads it.
 
-// Relearn makes [UnderAttack] forget what is usual for the site, on every replica. It ends
-// any attack, takes the last hour as usual, and learns from there as a new site does.
+// Relearn makes [UnderAttack] forget the site's usual rate of failures, on every replica. It ends
+// any alarm, takes the last hour as usual, and learns from there as a new site does.
 //
-// The usual failures otherwise grow no faster than the logins. Call it when honest
-// failures have outgrown them, and not while a botnet's guesses are being checked.
-// The error is a [*SourceError].
+// Without it, the number of failures that counts as usual grows no faster than the number of
+// logins. Call it when honest failures have grown faster than that. Do not call it while a botnet's
+// guesses are being checked, because they would then count as usual. The error is a [*SourceError].
 func (e *Evaluator) Relearn(ctx context.Context) error {
 	f := &facts{setup: e.current.Load(), ctx: ctx, req: Request{Time: e.now()}}
 	began := e.startTimer()
@@ -26,9 +26,9 @@ func (e *Evaluator) Relearn(ctx context.Context) error {
 	return err
 }
 
-// AttackSince returns when the attack on the whole site began. It is zero if there is none, or if
-// the policy has no [UnderAttack]. The error is a [*SourceError], and the time beside it then goes
-// by this process's logins alone.
+// AttackSince returns when the current attack on the whole site began. It is zero if there is none,
+// or if the policy has no [UnderAttack]. The error is a [*SourceError], and the time that comes
+// with it is based only on this process's logins.
 func (e *Evaluator) AttackSince(ctx context.Context) (time.Time, error) {
 	f := &facts{setup: e.current.Load(), ctx: ctx, req: Request{Time: e.now()}, isLive: true}
 	if !f.watchesSite() {

@@ -10,8 +10,8 @@ import (
 // An Action is what a [Rule] does when it fires. Its text is its name in a policy file.
 type Action string
 
-// The actions, from laxest to strictest. The first three lower the bar for a
-// login, [Continue] because it skips the rules below. The others raise it.
+// The actions, from laxest to strictest. The first three make a rule a lowering rule, and the
+// others a raising rule. [Continue] lowers because it skips the rules below it.
 const (
 	PostAuth Action = "post_auth" // let the user through
 	StepDown Action = "step_down" // skip the second factor

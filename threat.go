@@ -19,17 +19,17 @@ import (
 //
 //	Categories() []Category
 //
-// so that a [ThreatCategory] rule which could never fire is refused at the start.
-// Likewise, for [Evaluator.Warnings] to name a [ThreatAtLeast] rule that never could:
+// so that [New] refuses a [ThreatCategory] rule which could never fire. With this method too,
+// [Evaluator.Warnings] can name a [ThreatAtLeast] rule that could never fire:
 //
 //	HighestLevel() ThreatLevel
 type ThreatFeed interface {
 	// Assess judges a public address, which is never IPv4-mapped and has no zone.
 	// An address that is not listed is the zero Threat, with a nil error.
 	//
-	// An error means that the source failed. A feed that failed only in part
-	// may return what the rest of it found beside the error: that counts as
-	// true, and everything else as unsettled.
+	// An error means that the source failed. A feed that failed only in part may return what it did
+	// find together with the error. A condition that matches those findings is true, and any other
+	// condition on threats counts as failed.
 	//
 	// Assess must return soon after ctx ends. Callers do not modify the result.
 	Assess(ctx context.Context, ip netip.Addr) (Threat, error)
@@ -43,7 +43,7 @@ func (f ThreatFeedFunc) Assess(ctx context.Context, ip netip.Addr) (Threat, erro
 	return f(ctx, ip)
 }
 
-// A Threat is what is held against an address. The zero value is nothing.
+// A Threat is an address's bad reputation. The zero value means that no threat is known.
 type Threat struct {
 	Level      ThreatLevel
 	Categories []Category
@@ -121,8 +121,8 @@ var (
 	categoryPattern = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,63}$`)
 )
 
-// UnmarshalText reads a category. It refuses a misspelt constant, because such
-// a typo would switch a rule off.
+// UnmarshalText reads a category. It refuses a name that looks like a misspelt constant, because
+// such a typo would switch a rule off.
 func (c *Category) UnmarshalText(text []byte) error {
 	category := Category(text)
 	switch {

@@ -13,9 +13,10 @@ import (
 	"github.com/adaptauth/adaptauth/internal/token"
 )
 
-// A Ticket carries a step from [Evaluator.Start] to [Evaluator.Finish]. It is plain text, so
-// it can go wherever the check does. It holds the request with its token, and it is neither
-// encrypted nor signed. Keep it on your servers: a client that could change it could log in as anybody.
+// A Ticket carries a step from [Evaluator.Start] to [Evaluator.Finish]. It is a string, so you can
+// store it or send it to another replica. It contains the request with its device token, and it is
+// neither encrypted nor signed. Keep it on your servers, because a client that could change it
+// could log in as anybody.
 type Ticket string
 
 const (
@@ -35,10 +36,11 @@ type voucher struct {
 	Number      uint64
 	Login       []byte
 	Sent        string // all the tokens that the client sent
-	NewToken    string // made now, so that finishing twice gives the same
+	NewToken    string // made now, so that finishing twice gives the same token
 }
 
-// handOver returns the ticket of a turn that has been admitted. The reservation goes with it.
+// handOver returns the ticket for a turn that was allowed. The ticket takes over the reservation,
+// so closing the turn does not free it.
 func (t *turn) handOver() Ticket {
 	v := voucher{
 		Version: ticketVersion, Expires: t.e.now().Add(time.Duration(counts.HoldByName)), Request: t.f.req, IsLive: t.f.isLive,

@@ -10,21 +10,22 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// A trip is one round trip to the ledger, with whatever rides along.
+// A trip is one round trip to the ledger, with the other work that is sent in the same call.
 type trip struct {
 	ops    []ledger.Op
 	site   attack.Merge // the exchange of the site's count, if one is due
 	access *Access      // for the history, if the store is joint
 
-	// skip, if not nil, is why the store is not asked. The trip then fails with
-	// that error, as in an outage, and this process counts by itself.
+	// skip, if not nil, is the reason not to call the store. The trip then fails with that error,
+	// as in an outage, and this process counts by itself.
 	skip error
 }
 
 // apply makes a trip that has only operations. Without a ledger it does nothing.
 func (f *facts) apply(ops []ledger.Op) error { return f.travel(trip{ops: ops}).Ledger }
 
-// travel makes a trip, through the process's own count if it has one. The errors are [*SourceError].
+// travel makes a trip. If the ledger has a shield, the trip also updates the process's own count,
+// which answers if the ledger fails. The errors are [*SourceError].
 func (f *facts) travel(t trip) (errs ledger.JointErrors) {
 	ops := t.ops
 	ops = append(ops, t.site.Ops...)
@@ -52,8 +53,8 @@ func (f *facts) travel(t trip) (errs ledger.JointErrors) {
 	return errs
 }
 
-// send calls the store. A joint store is also given an access to record, or else
-// is asked for the history, if the call wants that and lacks it.
+// send calls the store. A joint store also records the access in the same round trip. If there is
+// no access, it reads the history instead, when the call needs that and has not read it yet.
 func (f *facts) send(ops []ledger.Op, access *Access) (errs ledger.JointErrors) {
 	now := f.attempt().Time
 	if f.memoryLedger != nil {
@@ -90,8 +91,8 @@ func (f *facts) isJoint() bool {
 	return f.joint != nil && f.user.ID != "" && f.user.Normal == f.user.ID
 }
 
-// skipStores makes the attempt go without the stores, as in an outage. It returns the
-// reason as an error of the ledger's, for [trip.skip]. It passes nil through.
+// skipStores makes this attempt go without the stores, as in an outage. It returns the reason as
+// the ledger's error, for [trip.skip]. A nil reason changes nothing, and returns nil.
 func (f *facts) skipStores(reason error) error {
 	if reason != nil && !f.historyFact.fetched && f.memoryStore == nil {
 		f.historyFact = fact[[]Access]{err: f.failure(SourceHistory, reason), fetched: true}

@@ -13,17 +13,17 @@ import (
 // anySpelling is the default scheme, by which attributes match whatever the Config says.
 var anySpelling *naming.Scheme
 
-// User is true for these user IDs, in any spelling that [Config.Normalize] and
-// [Config.UserDomains] unite.
+// User is true for these user IDs. They are compared after [Config.Normalize] and
+// [Config.UserDomains] have been applied.
 func User(ids ...string) Condition {
 	return declaration(func(c *compiler) policy.Leaf {
 		return &policy.User{IDs: c.names("user", ids, c.scheme)}
 	})
 }
 
-// Group is true for members of these groups, whose names match as user IDs do,
-// but that no domain is dropped. A group can also be named by its LDAP
-// distinguished name. It is unknown for a user who is not in the directory.
+// Group is true for members of these groups. Group names are compared as user IDs are, except that
+// no domain is removed. A group can also be named by its LDAP distinguished name. It is unknown for
+// a user who is not in the directory.
 func Group(names ...string) Condition {
 	return declaration(func(c *compiler) policy.Leaf {
 		leaf := &policy.Group{Names: c.names("group", names, c.scheme.ForGroups()), DNs: policy.Set{}}
@@ -52,8 +52,8 @@ func (p *Profile) findGroup(listed *policy.Group, scheme *naming.Scheme) (group 
 	return "", false
 }
 
-// Attribute is true if the user's attribute has one of these values. Names and
-// values match as [NormalizeID] has it. It is unknown if the attribute has no value.
+// Attribute is true if the user's attribute has one of these values. Names and values are compared
+// after [NormalizeID]. It is unknown if the attribute has no value.
 func Attribute(name string, values ...string) Condition {
 	return declaration(func(c *compiler) policy.Leaf {
 		return &policy.Attribute{
@@ -84,8 +84,8 @@ func RiskAtLeast(score int) Condition {
 	})
 }
 
-// RiskUnknown is true for a user with no risk score, in the directory or not.
-// A rule cannot grant [StepDown] or [PostAuth] for that.
+// RiskUnknown is true for a user with no risk score, whether or not she is in the directory. A rule
+// cannot grant [StepDown] or [PostAuth] because a score is missing.
 func RiskUnknown() Condition { return bare(&policy.RiskUnknown{}) }
 
 // groupWarnings finds the groups that the rules name, and that nobody in a fixed set of users is in.

@@ -19,12 +19,13 @@ type view struct {
 	isRead bool
 	err    error // why the view may be incomplete
 
-	// habitsErr is set if the habits are damaged. It becomes err once the decision is made,
-	// so that no condition's answer depends on which others were read before it.
+	// habitsErr is set if the habits are damaged. It is copied to err only after the decision, so
+	// that a condition's answer does not depend on which conditions ran before it.
 	habitsErr error
 
-	// isUnverified says that the request has a token, and nothing is known of the user's
-	// devices. The token may be the owner's, so clients that bring none must not lock it out.
+	// isUnverified says that the request has a token, but the user's devices could not be read. The
+	// token may be the owner's, so it is counted in a pool that clients without a token cannot
+	// lock.
 	isUnverified bool
 
 	hadToken truth // see [facts.hadToken]; unknown until it is asked
@@ -36,7 +37,7 @@ type parts struct {
 	allDevices bool // the devices are read even without a token, since the client may be given one
 	logins     bool
 	unfinished bool // the logins that a second factor could finish, and the sendings that a code could answer
-	history    bool // it comes along, if the store can do that
+	history    bool // read in the same round trip, if the store is joint
 }
 
 // partsForOutcome is what it takes to record a failure or a login.
@@ -55,7 +56,8 @@ func (p parts) and(q parts) parts {
 
 func (p parts) has(needs policy.Need) bool { return p.needs&needs != 0 }
 
-// attempt returns the request with its digests. A call that needs no ledger never works them out.
+// attempt returns the request with its digests. They are computed on first use, so a call that
+// needs no ledger does not pay for them.
 func (f *facts) attempt() *layout.Attempt {
 	a := &f.view.attempt
 	if a.Time.IsZero() {
@@ -71,7 +73,7 @@ func (f *facts) attempt() *layout.Attempt {
 	return a
 }
 
-// plan returns the reads of the call's parts. They reuse the memory of an earlier call's.
+// plan returns the read operations for the call's parts. It reuses the buffers of an earlier call.
 func (f *facts) plan() layout.Pages {
 	a, reads := f.attempt(), f.reads[:0]
 	read := func(key ledger.Key, isWanted bool) {
@@ -80,7 +82,8 @@ func (f *facts) plan() layout.Pages {
 			reads[at] = ledger.Op{Kind: ledger.Read, Key: key, Members: reads[at].Members[:0]}
 		}
 	}
-	// With a shield, the devices are at hand for a refusal that is remembered, and for an outage.
+	// With a shield, the devices are read even without a token. A cached refusal and the process's
+	// own count both need them.
 	wantsDevices := a.HasToken() || f.shield != nil && f.parts.has(policy.NeedFailures)
 	read(a.Key(layout.Failures), f.parts.has(policy.NeedFailures|policy.NeedFailedUsers)) // the second needs its marks
 	read(a.Key(layout.Devices), f.parts.allDevices || f.parts.has(policy.NeedDevices) && wantsDevices)
@@ -129,7 +132,7 @@ func (f *facts) read(t trip) {
 	}
 }
 
-// see makes the view that of some pages.
+// see fills the view from pages that have been read.
 func (f *facts) see(pages layout.Pages) {
 	f.tally.Pages = pages
 	f.view = view{attempt: f.view.attempt, devices: devices.Of(&f.view.attempt, pages), isRead: true, hadToken: unknown}
@@ -137,8 +140,8 @@ func (f *facts) see(pages layout.Pages) {
 	f.tally.BoundMethods()
 }
 
-// pool returns the pool that the attempt is counted in, once the ledger has been read.
-// If the history fails, that is the strangers', and the error is beside it.
+// pool returns the pool that the attempt is counted in. Read the ledger first. If the history
+// fails, it returns the strangers' pool with the error.
 func (f *facts) pool() (counts.Pool, error) {
 	if pool, ok := f.poolOfToken(); ok {
 		return pool, nil
@@ -158,8 +161,8 @@ func (f *facts) poolOfToken() (pool counts.Pool, ok bool) {
 	case isTrusted, f.view.devices.Knows() && f.req.Method.isPassword():
 		return counts.OwnDevice, true
 	case f.view.devices.Knows():
-		// Whoever has the password could otherwise make a new pool with each
-		// login, and so guess codes, or have texts sent, without end.
+		// Somebody who has the password could otherwise get a new pool with each login, and so
+		// guess codes or have texts sent without limit.
 		return counts.Untrusted, true
 	case f.view.isUnverified:
 		return counts.Unverified, true
@@ -167,9 +170,9 @@ func (f *facts) poolOfToken() (pool counts.Pool, ok bool) {
 	return counts.Former, f.hadToken()
 }
 
-// hadToken reports whether the user has just been unlocked, and has logged in with
-// the token before. A reset revokes every device, and the owner must not then be
-// locked out by the bot that made her reset. It is rare, so it has a read of its own.
+// hadToken reports whether the user was unlocked in the last day, and has logged in with this token
+// before. A reset revokes every device, which would put the owner in the same pool as the bot that
+// made her reset. This case is rare, so it makes its own round trip.
 func (f *facts) hadToken() bool {
 	if f.view.hadToken == unknown {
 		f.view.hadToken = no
@@ -181,7 +184,8 @@ func (f *facts) hadToken() bool {
 	return f.view.hadToken == yes
 }
 
-// poolFor is pool for one count. It spares the history where the pool makes no difference.
+// poolFor is pool for one count. It avoids reading the history if the count is the same in every
+// pool.
 func (f *facts) poolFor(count *policy.Count) counts.Pool {
 	if !f.tally.HasPools(count) {
 		return counts.Strangers
@@ -203,7 +207,8 @@ func (f *facts) hasReached(count *policy.Count, s policy.Supposition) (bool, err
 	if forStrangers := in(counts.Strangers); forStrangers == in(counts.Familiar) {
 		return forStrangers, nil
 	}
-	// Without the history, guesses are counted as a stranger's, and so must be stopped as one's.
+	// If the history fails, guesses are counted in the strangers' pool, so that pool must also stop
+	// them.
 	pool, err := f.pool()
 	if in(pool) {
 		return true, nil

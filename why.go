@@ -16,8 +16,8 @@ import (
 	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
-// A Diagnosis says what keeps a user out, on each of the ways by which she may be trying
-// to get in. It names rules, so it is for the help desk, and not for the user.
+// A Diagnosis says which rules keep a user out, for each client that she may be using. It names
+// rules, so show it to the help desk, and not to the user.
 type Diagnosis struct {
 	// Ways has her devices, then her networks, and last a stranger.
 	Ways []Way
@@ -26,8 +26,8 @@ type Diagnosis struct {
 	// is none, or if the policy has no [UnderAttack].
 	AttackSince time.Time
 
-	// Failed lists the sources that failed while the rules were tried. The ways then show
-	// what happens during that outage, and may lack barriers that will come back with the source.
+	// Failed lists the sources that failed while the rules were tried. The ways then show what
+	// happens during that outage. More barriers may appear when the source is back.
 	Failed []Source
 }
 
@@ -36,18 +36,19 @@ type Way struct {
 	Kind   WayKind
 	Device DeviceID // for WayDevice
 
-	// IP is the address that was supposed. It is zero for a stranger whose address was not
-	// given, and the rules on addresses, places and threats are then left out.
+	// IP is the address that was assumed. It is zero for a stranger whose address was not given,
+	// and the rules on addresses, locations and threats are then left out.
 	IP netip.Addr
 
-	// Barriers are the rules that turn it away, in the policy's order. With none, it can get in.
+	// Barriers are the rules that turn this client away, in the policy's order. If there are none,
+	// it can log in.
 	Barriers []Barrier
 
 	// NeedsSecondFactor says that a right password would not be enough.
 	NeedsSecondFactor bool
 }
 
-// A WayKind says what is known of a [Way].
+// A WayKind says what kind of client a [Way] is.
 type WayKind string
 
 // The kinds of way.
@@ -61,18 +62,19 @@ const (
 type Barrier struct {
 	Rule     string // empty for [Policy.Otherwise]
 	Then     Action
-	Methods  []Method // that it stands in the way of
+	Methods  []Method // the methods that it stops
 	Evidence []string
 
-	// Until is when it ends if nothing more fails. It is zero if waiting does not help.
+	// Until is when the barrier ends, if there are no more failures. It is zero if waiting does not
+	// help.
 	Until time.Time
 }
 
-// Why answers "I can't log in" from the user's name alone. If the address is valid, her devices
-// are supposed to be there. Otherwise each is supposed to be where it last was.
+// Why explains why a user cannot log in, and needs only her ID. If ip is valid, her devices are
+// assumed to be at that address. Otherwise each is assumed to be at the address of its last login.
 //
-// It tries every method that the policy names or that she has used. It records nothing, and
-// tells no observer. The error is a [*RequestError], or a [*SourceError] if a store failed.
+// It tries every method that the policy names or that she has used. It records nothing, and does
+// not call the observer. The error is a [*RequestError], or a [*SourceError] if a store failed.
 func (e *Evaluator) Why(ctx context.Context, userID string, ip netip.Addr) (Diagnosis, error) {
 	s, now := e.current.Load(), e.now()
 	f, err := e.newFacts(ctx, s, Request{UserID: userID, IP: ip}, false)

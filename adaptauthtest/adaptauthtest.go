@@ -9,11 +9,9 @@
 //		}})
 //	}
 //
-// [Run] takes a table of cases, and [Expect] checks one request against an
-// Evaluator of your own. [Prove], [ExpectSame] and [ExpectNoLaxer] cover all
-// logins at once. The fakes serve other tests too.
-// [TestHistoryStore] and
-// [TestLedger] are for those who write a store.
+// [Run] takes a table of cases, and [Expect] checks one request against an Evaluator of your own.
+// [Prove], [ExpectSame] and [ExpectNoLaxer] cover all logins at once. You can use the fake sources
+// in other tests too. [TestHistoryStore] and [TestLedger] check a store that you have written.
 package adaptauthtest
 
 import (
@@ -47,27 +45,28 @@ type Case struct {
 	Facts                          *adaptauth.Facts
 	CaptchaPassed, Sending         bool
 
-	// UnderAttack has a botnet try other users' passwords in the minute before.
-	// It does so on another replica, so it is not seen while the ledger is Down.
+	// UnderAttack simulates a botnet that tries other users' passwords in the minute before the
+	// login. It runs on another replica, so the attack is not seen while the ledger is Down.
 	UnderAttack bool
 
 	// These, if not nil, are used in place of the Config's sources.
 	Places  Places
 	Threats Threats
 
-	// LoginRisk, if not nil, is the score that the login gets if it has one, which takes an earlier login.
+	// LoginRisk, if not nil, fixes the login's score. A login has a score only if the case has an
+	// earlier login.
 	LoginRisk *float64
 
 	At time.Time // zero means the time of the Config's clock
 
-	// Down names sources that fail in this case. A decision that any other
-	// source degrades fails the case.
+	// Down names the sources that fail in this case. If any other source degrades the decision, the
+	// test fails.
 	Down []adaptauth.Source
 
 	Want adaptauth.Status
 
-	// WantCaptcha stands in place of Want. Without it, a hard stop that a CAPTCHA
-	// would lift fails the case.
+	// WantCaptcha says that the login must be asked for a CAPTCHA. Set it instead of Want. Without
+	// it, such a decision fails the test, even if Want is a hard stop.
 	WantCaptcha bool
 
 	// These are checked if they are set.
@@ -118,9 +117,9 @@ func Run(t *testing.T, cfg adaptauth.Config, cases []Case) Coverage {
 	return coverage
 }
 
-// Expect decides a request, and fails the test with the explanation unless it
-// gets the wanted status. It returns the decision, for further checks: a failed
-// source also steps up, and only Degraded tells that from a rule that fired.
+// Expect decides a request, and fails the test with the explanation unless the status is the wanted
+// one. It returns the decision for further checks. Check Degraded if you expect a step up, because
+// a failed source causes one too.
 func Expect(t testing.TB, ev *adaptauth.Evaluator, req adaptauth.Request, want adaptauth.Status) adaptauth.Decision {
 	t.Helper()
 	x, err := ev.Explain(t.Context(), req)

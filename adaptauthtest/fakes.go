@@ -31,9 +31,9 @@ const (
 	Tokyo     Address = "198.18.6.1"  // JP-13
 	Sydney    Address = "198.18.7.1"  // AU-NSW
 	Pyongyang Address = "198.18.8.1"  // KP-01
-	Nowhere   Address = "198.18.9.1"  // public, with no place
-	TorExit   Address = "198.18.10.1" // no place; a medium threat in the category tor
-	Botnet    Address = "198.18.11.1" // no place; an extreme threat in the category botnet
+	Nowhere   Address = "198.18.9.1"  // public, with no location
+	TorExit   Address = "198.18.10.1" // no location; a medium threat in the category tor
+	Botnet    Address = "198.18.11.1" // no location; an extreme threat in the category botnet
 	LAN       Address = "10.0.0.5"    // private
 )
 
@@ -44,7 +44,7 @@ const (
 		"Chrome/138.0.0.0 Safari/537.36"
 )
 
-// Places is an [adaptauth.GeoResolver]. Other addresses are unknown to it.
+// Places is an [adaptauth.GeoResolver]. An address that it does not list has no location.
 type Places map[Address]adaptauth.Location
 
 // DefaultPlaces returns a new map of the cities above, for you to add to. Each
@@ -73,12 +73,13 @@ func (p Places) Locate(_ context.Context, ip netip.Addr) (adaptauth.Location, er
 	return narrowest(p, ip), nil
 }
 
-// Coverage says that the places can hold anything, as a city and an ASN database do together.
+// Coverage says that Places can fill every part of a location, as a city and an ASN database do
+// together.
 func (Places) Coverage() adaptauth.GeoCoverage {
 	return adaptauth.GeoCoverage{Country: true, Coordinates: true, ASN: true, Region: true}
 }
 
-// Threats is an [adaptauth.ThreatFeed]. Other addresses are no threat to it.
+// Threats is an [adaptauth.ThreatFeed]. An address that it does not list is no threat.
 type Threats map[Address]adaptauth.Threat
 
 // DefaultThreats returns a new map of [TorExit] and [Botnet], for you to add to.
@@ -122,7 +123,8 @@ func (u Users) Profile(_ context.Context, userID string) (adaptauth.Profile, err
 	return adaptauth.Profile{}, nil
 }
 
-// Coverage says that the users can have anything, and whether one is disabled.
+// Coverage says that Users can fill every part of a profile. It sets Disabled if some user is
+// disabled.
 func (u Users) Coverage() adaptauth.DirectoryCoverage {
 	coverage := adaptauth.DirectoryCoverage{Groups: true, GroupDNs: true, Risk: true, AnyAttribute: true}
 	for _, profile := range u {

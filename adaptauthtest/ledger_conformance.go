@@ -18,8 +18,8 @@ import (
 // use t.Cleanup to close it. No member expires by the real clock during the
 // tests, and the time passed as now never goes back.
 //
-// Two rules cannot be seen through the interface, and need tests of the store's
-// own: that expired members free their space, and what a corrupt key does.
+// Two rules cannot be checked through the interface, so the store needs its own tests for them:
+// that expired members free their space, and how a corrupt key is handled.
 func TestLedger(t *testing.T, newLedger func(t *testing.T) adaptauth.Ledger) {
 	t.Helper()
 	for _, check := range []struct {

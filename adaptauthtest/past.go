@@ -13,7 +13,7 @@ import (
 )
 
 // A Login is an earlier login, which succeeded unless Failed, Sent or Unfinished is set. It is
-// recorded, and counts as an attempt, whatever the policy would have said of it.
+// recorded and counts as an attempt, even if the policy would have refused it.
 type Login struct {
 	From Address
 	Ago  time.Duration
@@ -31,10 +31,11 @@ type Login struct {
 	// Disowned says that the user disowned it at once.
 	Disowned bool
 
-	// OtherUsers, if not zero, says that this is not the case's user, but each of so many others.
+	// OtherUsers, if not zero, makes this the login of that many other users, instead of the case's
+	// user.
 	OtherUsers int
 
-	// Scattered has each of those come from a network of its own, in place of From.
+	// Scattered gives each of those other users its own network, instead of From.
 	Scattered bool
 }
 
@@ -153,7 +154,7 @@ func countAttempts(ctx context.Context, ev *adaptauth.Evaluator, policy adaptaut
 		if _, err := ev.Begin(ctx, req); err != nil {
 			return err
 		}
-		_ = ev.Release(ctx, req) // a ledger that is down has held no place
+		_ = ev.Release(ctx, req) // a ledger that is down has made no reservation
 	}
 	return ev.Update(adaptauth.Update{Policy: &policy})
 }

@@ -8,9 +8,9 @@ import (
 	"github.com/adaptauth/adaptauth"
 )
 
-// Prove fails the test unless the assertions of cfg.Policy, and any more that are given, hold
-// for every login. It prints each counter-example as a [Case] to paste into a call to [Run].
-// Sources that cfg leaves nil are filled in as they are there.
+// Prove fails the test unless the assertions of cfg.Policy, and any more that are given, hold for
+// every login. It prints each counter-example as a [Case] to paste into a call to [Run]. Sources
+// that cfg leaves nil get the same defaults as in Run.
 func Prove(t testing.TB, cfg adaptauth.Config, more ...adaptauth.Assertion) {
 	t.Helper()
 	cfg = withFakes(cfg)
@@ -25,8 +25,8 @@ func Prove(t testing.TB, cfg adaptauth.Config, more ...adaptauth.Assertion) {
 	}
 }
 
-// ExpectSame fails the test if any login has another outcome under cfg.Policy than it had under an
-// earlier policy. It prints each kind of such login as a [Case] that wants the earlier decision.
+// ExpectSame fails the test if any login has a different outcome under cfg.Policy than under an
+// earlier policy. It prints each kind of difference as a [Case] that wants the earlier decision.
 func ExpectSame(t testing.TB, before adaptauth.Policy, cfg adaptauth.Config) {
 	t.Helper()
 	compare(t, before, cfg, func(adaptauth.Difference) bool { return true })

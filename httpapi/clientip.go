@@ -7,8 +7,9 @@ import (
 	"github.com/adaptauth/adaptauth/internal/proxy"
 )
 
-// Proxies says who may tell a service its client's address, and how. The zero
-// value trusts nobody, so the client is the peer of the connection. Its fields are:
+// Proxies lists the reverse proxies that are trusted to report the client's address, and the header
+// that they use. The zero value trusts none, so the client is the peer of the connection. Its
+// fields are:
 //
 //   - Networks []netip.Prefix, which hold your own proxies. List nothing else: a
 //     client inside one of them can claim any address.
@@ -24,9 +25,9 @@ type Proxies = proxy.Proxies
 // ClientIP returns the address of the client that made a request, behind proxies
 // that send X-Forwarded-For.
 //
-// It reads the header from the right, and only past trusted proxies, because
-// the client can write anything on the left. It is an error if a proxy names no
-// client, or only other proxies: their address would put the client on the LAN.
+// It reads the header from the right, and skips only trusted proxies, because the client can write
+// anything on the left. It returns an error if a proxy names no client, or names only other
+// proxies. Using a proxy's address would make the client seem to be on the LAN.
 func ClientIP(r *http.Request, trustedProxies ...netip.Prefix) (netip.Addr, error) {
 	return Proxies{Networks: trustedProxies}.ClientIP(r)
 }

@@ -18,6 +18,6 @@ func (h *handler) noteDomain(ctx context.Context, l login) {
 	if qualified == bare || !h.warnedOfDomain.CompareAndSwap(false, true) {
 		return
 	}
-	h.logger.WarnContext(ctx, "a request's domain is ignored, and is none of the user domains: "+
+	h.logger.WarnContext(ctx, "a request's domain is ignored, because it is not one of the user domains: "+
 		"list it if it is yours, or else put it in user_id", "domain", loggable(l.domain))
 }

@@ -7,9 +7,9 @@
 // The routes under …/api/v1/session/ watch sessions, as package session does. Those
 // under …/api/v1/account/ read and change an account, and take a key of their own.
 //
-// It also answers as the Adaptive Authentication API of SecureAuth IdP 9.1 to 9.3 does, at
-// adaptauth and accesshistory, and adds loginfailure and release to those. Every route is
-// served under /api/v2 too. The file openapi.yaml in this folder describes them all.
+// It also implements the Adaptive Authentication API of SecureAuth IdP 9.1 to 9.3, at the routes
+// adaptauth and accesshistory, and adds loginfailure and release to those. Every route is served
+// under /api/v2 too. The file openapi.yaml in this folder describes them all.
 //
 // [New] makes the handler. [Credential.Sign] and [Credential.Verify] are for Go
 // clients of it, and [Proxies] is for any login service behind a proxy.
@@ -41,29 +41,30 @@ const maxBody = 64 << 10
 type Config struct {
 	Evaluator *adaptauth.Evaluator
 
-	// Credentials may each sign requests. An app ID can be listed with several
-	// keys while one replaces another.
+	// Credentials are the keys that may sign requests. To rotate a key, list the app ID with both
+	// the old and the new one.
 	Credentials []Credential
 
 	// AdminCredentials may sign requests to the account routes, and to no others.
 	// Without any, those routes are off. No key may also be in Credentials.
 	AdminCredentials []Credential
 
-	// NoAuth, in place of Credentials, accepts every request but those to the account
-	// routes. It is for hosts that authenticate callers by themselves: whoever can post
-	// history can disarm the travel check. With no key to seal them, tickets can be read and forged.
+	// NoAuth accepts unsigned requests, except on the account routes. Set it instead of
+	// Credentials, and only if something in front of the handler authenticates callers. Anybody who
+	// can reach the handler can then post history, and so defeat the travel check. Tickets can also
+	// be read and forged, because there is no key to seal them.
 	NoAuth bool
 
-	// Sessions configures the session routes, which read its Rotate, Grace, ReportOnly and Keys.
-	// With no Keys, proofs are signed by a key that is derived from the caller's credential.
+	// Sessions configures the session routes. Only its Rotate, Grace, ReportOnly and Keys are used.
+	// With no Keys, proofs are signed with a key that is derived from the caller's credential.
 	// Under NoAuth that key is random, so set Keys if sessions must outlive this process.
 	Sessions session.Config
 
-	// Now is the clock that signatures are dated by; nil means [time.Now].
+	// Now is the clock for checking and dating signatures. Nil means [time.Now].
 	Now func() time.Time
 
-	// Logger, if not nil, hears of the failures that replies do not reveal, and
-	// at a bounded rate of refused requests, which some clients do not notice.
+	// Logger, if not nil, is told of failures that the replies do not reveal. It is also told of
+	// refused requests, at a limited rate, because some clients do not notice a refusal.
 	Logger *slog.Logger
 }
 
@@ -87,8 +88,8 @@ type handler struct {
 	warnedOfDomain, warnedOfRandomKey atomic.Bool
 }
 
-// New returns a handler for the endpoints. It goes by the end of the path,
-// so it serves under any prefix; for several realms, mount one handler for each.
+// New returns a handler for all the routes. It matches the end of the path, so it works under any
+// prefix. For several realms, mount one handler for each.
 func New(cfg Config) (http.Handler, error) {
 	switch {
 	case cfg.Evaluator == nil:

@@ -16,13 +16,15 @@ var (
 	// logged in until a step with SecondFactor passes.
 	ErrSecondFactor = errors.New("httplogin: a second factor is needed")
 
-	// ErrWrong means a wrong password or code, or a name that nobody has. Match it with [errors.Is].
+	// ErrWrong means a wrong password or code, or a user who does not exist. Match it with
+	// [errors.Is].
 	ErrWrong = errors.New("httplogin: wrong name, password or code")
 
 	// ErrExpired means that no user is waiting for a second factor, or that a link is damaged or too old.
 	ErrExpired = errors.New("httplogin: the login or the link has expired")
 
-	// ErrCaptcha matches a [*RefusedError] that a solved CAPTCHA would lift. Show one, and take the step again.
+	// ErrCaptcha matches a [*RefusedError] that a solved CAPTCHA would lift. Show one, and repeat
+	// the step.
 	ErrCaptcha = errors.New("httplogin: a CAPTCHA is needed")
 )
 
@@ -40,7 +42,7 @@ func (e *RefusedError) Is(target error) bool {
 	return target == ErrCaptcha && e.Decision.NeedsCaptcha()
 }
 
-// Error names the rule, so it is for your log. Show the user [Message].
+// Error names the rule, so use it only in your log. Show the user the text from [Message].
 func (e *RefusedError) Error() string {
 	if e.Decision.Rule == "" {
 		return "httplogin: refused, since no rule allows the login"
@@ -58,9 +60,8 @@ func refuse(w http.ResponseWriter, d adaptauth.Decision, wasSending bool) error 
 	return &RefusedError{d, wasSending}
 }
 
-// Message returns an English sentence and an HTTP status for an error of
-// a [Guard]'s step. They are safe to show to whoever is
-// logging in: they name no rule, and do not say whether the user exists.
+// Message returns an English sentence and an HTTP status for an error from a [Guard]'s step. They
+// are safe to show to anybody, because they name no rule and do not say whether the user exists.
 func Message(err error) (text string, status int) {
 	refused, isRefused := errors.AsType[*RefusedError](err)
 	switch {

@@ -17,43 +17,43 @@ import (
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
-// Proxies says who may name the client's address: the Networks of your proxies, a
-// unix Socket, and the Header that they write. It is the same type as
-// [github.com/adaptauth/adaptauth/httpapi.Proxies], which has the details.
+// Proxies lists the reverse proxies that are trusted to report the client's address. It is the same
+// type as [github.com/adaptauth/adaptauth/httpapi.Proxies], which describes the fields.
 type Proxies = proxy.Proxies
 
 // Config is what a [Guard] is made from. The Evaluator and the Logger are required.
 type Config struct {
 	Evaluator *adaptauth.Evaluator
 
-	// Logger hears of what a login does not show: a proxy that is not trusted, a
-	// site without HTTPS, a source that failed, and what could not be recorded.
+	// Logger is told of problems that the reply does not show: a proxy that is not trusted, a site
+	// without HTTPS, a source that failed, and an outcome that could not be recorded.
 	Logger *slog.Logger
 
-	// Proxies says who may name the client's address. The zero value trusts
-	// nobody, so behind a proxy every client would have the proxy's address.
+	// Proxies lists the reverse proxies that are trusted to report the client's address. The zero
+	// value trusts none, so behind a proxy every client would have the proxy's address.
 	Proxies Proxies
 
-	// Key is a secret of at least 32 bytes that all replicas share. With it, the Guard remembers who
-	// is [Guard.Waiting] for a second factor, in a signed cookie, and can make a [Guard.DisownToken].
-	// With Header, the client carries a second header, whose name ends in "-Waiting".
+	// Key is a secret of at least 32 bytes that all replicas share. [Guard.Waiting] and
+	// [Guard.DisownToken] need it. With a Key, the Guard remembers in a signed cookie which user is
+	// waiting for a second factor. If Header is set, it uses a second header instead, whose name is
+	// Header followed by "-Waiting".
 	Key []byte
 
 	// Application is what [adaptauth.Application] rules see, unless a [Step] names its own.
 	Application string
 
-	// CookieName, less its __Host- prefix, is "adaptauth-device" by default.
-	// Services that share a host name and not a store each need their own.
+	// CookieName is the cookie's name without its __Host- prefix. The default is
+	// "adaptauth-device". Services that share a host name but not a store each need their own.
 	CookieName string
 
-	// SameSite is that of the cookie; zero means Lax. A browser sends a Lax cookie
-	// with no POST from another site, so such a login finds no device. None
-	// mends that, and leaves it to you to stop forged requests.
+	// SameSite is the cookie's SameSite mode. Zero means Lax. A browser does not send a Lax cookie
+	// with a POST from another site, so the device of such a login is not recognised. None solves
+	// that, but you must then prevent cross-site request forgery yourself.
 	SameSite http.SameSite
 
-	// Partitioned lets a login in another site's frame, or a fetch from another site,
-	// keep its device in a browser that blocks third-party cookies. The browser then
-	// holds a separate cookie for each site around it. It needs SameSite None.
+	// Partitioned lets a device be recognised in another site's frame, or in a fetch from another
+	// site, when the browser blocks third-party cookies. The browser then keeps a separate cookie
+	// for each embedding site. It needs SameSite None.
 	Partitioned bool
 
 	// Header, if set, names a header that carries the token in place of a cookie, for
@@ -61,35 +61,34 @@ type Config struct {
 	// reply that had it, and sends that with every step.
 	Header string
 
-	// Captcha, if not nil, is asked when the policy wants a CAPTCHA and the client
-	// has sent one. Package captcha has one for the hosted services. Without it,
-	// such a login is refused.
+	// Captcha, if not nil, verifies the client's response when the policy asks for a CAPTCHA.
+	// Package captcha has a verifier for the hosted services. Without one, such a login is refused.
 	Captcha CaptchaVerifier
 
 	// Sessions, if not nil, watches the session of each login that passes. Package session has one.
 	Sessions SessionStarter
 
-	// NeedsSecondFactor, if not nil, is asked after a right password in place of
-	// [adaptauth.Decision.NeedsSecondFactor]. Use it if some users have chosen to
-	// give a code every time, or have none to give. Whoever it lets off gets in
-	// with the password alone, whatever the policy made of the login. The userID
-	// is spelled as it was given in [Step].
+	// NeedsSecondFactor, if not nil, replaces [adaptauth.Decision.NeedsSecondFactor]. It is called
+	// after a right password. Use it if some users have chosen to give a code every time, or have
+	// no second factor. If it returns false, the user is logged in with the password alone, even if
+	// the policy asked for more. The userID is spelled as it was given in [Step].
 	NeedsSecondFactor func(ctx context.Context, userID string, d adaptauth.Decision) (bool, error)
 }
 
-// A SessionStarter gives a client the first proof of the session that a login has started.
+// A SessionStarter starts to watch a login's session, and gives the client its first proof, which
+// is the secret that package session rotates.
 //
-// If it also has the method BoundKey(*http.Request) string, as those of packages
-// session and dbsc do, that gives each step its [adaptauth.Request.BoundKey].
+// If it also has the method BoundKey(*http.Request) string, the Guard calls that to set each step's
+// [adaptauth.Request.BoundKey]. Those of packages session and dbsc have it.
 type SessionStarter interface {
 	Start(w http.ResponseWriter, r *http.Request, userID string, login adaptauth.LoginID) error
 }
 
-// A CaptchaVerifier reports whether a client's response solves a CAPTCHA that has
-// not been used before. An error is never a pass.
+// A CaptchaVerifier reports whether a client's response solves a CAPTCHA that has not been used
+// before. A login never passes on an error.
 //
-// If it also has the method TakeRefusal() error, as that of package captcha does,
-// the Guard logs what that returns after each refusal.
+// If it also has the method TakeRefusal() error, the Guard calls that after each refusal and logs
+// the result. The verifier of package captcha has it.
 type CaptchaVerifier interface {
 	Verify(ctx context.Context, response string, ip netip.Addr) (bool, error)
 }
@@ -141,22 +140,22 @@ func askThePolicy(_ context.Context, _ string, d adaptauth.Decision) (bool, erro
 	return d.NeedsSecondFactor(), nil
 }
 
-// Password is [Guard.Try] for a password, in short. It is not told the password,
-// so it cannot see that a wrong one is repeated. Call it before you write to w.
+// Password is a short form of [Guard.Try] for a password. It is not given the password itself, so a
+// repeated wrong one counts as a failure each time. Call it before you write to w.
 //
-// Unless the policy refuses the login, it calls check, which reports whether the
-// password is right. For a user who does not exist, check must return false, and
-// take as long as for one who does. If people can log in under several names,
-// such as an e-mail address and a handle, pass the same userID for all of them.
-// Two accounts should not have IDs that [adaptauth.Config.Normalize] unites, as it
-// does "Ann" and "ann" by default: either could clear the other's failures. In
-// case they do, a device is remembered only for userID exactly as it is spelled.
+// Unless the policy refuses the login, it calls check, which reports whether the password is right.
+// For a user who does not exist, check must return false and take as long as for a real user.
 //
-// A nil error means that the whole login has succeeded. It has been recorded,
-// the cookie is set, and the result describes it: if its KnownDevice is false,
-// tell the user of a new sign-in. Otherwise the error is [ErrSecondFactor],
-// [ErrWrong], a [*RefusedError], or a fault such as the error of check, which is
-// not counted against the user. [Message] words each of them.
+// If people can log in under several names, such as an e-mail address and a handle, pass the same
+// userID for all of them. Two accounts should not have IDs that are equal after
+// [adaptauth.Config.Normalize], as "Ann" and "ann" are by default, because either could clear the
+// other's failures. As a safeguard, a device is remembered only for userID exactly as it is
+// spelled.
+//
+// A nil error means that the whole login has succeeded. It has been recorded, the cookie is set,
+// and the result describes it. If its KnownDevice is false, tell the user about the sign-in from a
+// new device. Otherwise the error is [ErrSecondFactor], [ErrWrong], a [*RefusedError], or a fault
+// such as the error from check, which does not count as a failure. [Message] gives a text for each.
 func (g *Guard) Password(
 	w http.ResponseWriter, r *http.Request, userID string, check func() (bool, error),
 ) (adaptauth.Login, error) {
@@ -164,8 +163,8 @@ func (g *Guard) Password(
 	return result.Login, err
 }
 
-// SecondFactor runs the step that follows [ErrSecondFactor], as [Guard.Password]
-// does the first. Its method is [adaptauth.MethodCode].
+// SecondFactor is like [Guard.Password], for the step that follows [ErrSecondFactor]. Its method is
+// [adaptauth.MethodCode].
 //
 // It does not know whether the password was right. So take userID from [Guard.Waiting],
 // or from a session that you started on ErrSecondFactor, and never from the form.

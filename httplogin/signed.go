@@ -29,9 +29,9 @@ const (
 
 var errNoKey = errors.New("httplogin: Config.Key is missing")
 
-// Waiting returns the user who passed her first factor on this client in the last 15 minutes, and was
-// told [ErrSecondFactor]. Take the second step for her, and never for a name from the form.
-// It needs [Config.Key]. If nobody is waiting, the error is [ErrExpired].
+// Waiting returns the user who is waiting to give a second factor on this client: she got
+// [ErrSecondFactor] in the last 15 minutes. Use this ID for the second step, and never a name from
+// the form. It needs [Config.Key]. If nobody is waiting, the error is [ErrExpired].
 func (g *Guard) Waiting(r *http.Request) (userID string, err error) {
 	if g.cfg.Header != "" {
 		return g.open(forWaiting, r.Header.Get(g.cfg.Header+"-Waiting"))
@@ -57,8 +57,9 @@ func (g *Guard) noteWaiting(w http.ResponseWriter, r *http.Request, step *Step, 
 	}
 }
 
-// DisownToken returns the text for a "this wasn't me" link in the notice of a new sign-in. It is safe
-// in a URL, is signed and not encrypted, and lasts 30 days. It needs [Config.Key].
+// DisownToken returns a token for the "this wasn't me" link in the notice of a new sign-in. The
+// token is safe in a URL, and lasts 30 days. It is signed but not encrypted, so the user ID can be
+// read from it. It needs [Config.Key].
 func (g *Guard) DisownToken(userID string, login adaptauth.LoginID) (string, error) {
 	if g.cfg.Key == nil {
 		return "", errNoKey
@@ -66,9 +67,10 @@ func (g *Guard) DisownToken(userID string, login adaptauth.LoginID) (string, err
 	return g.sign(forDisowning, string(login)+" "+userID, disownFor), nil
 }
 
-// Disown is [adaptauth.Evaluator.Disown] for a token from [Guard.DisownToken], and returns its user.
-// Call it for a POST only, since mail scanners follow links. Then send her through your password reset:
-// the token does not log her in. If it is damaged or too old, the error is [ErrExpired].
+// Disown calls [adaptauth.Evaluator.Disown] for a token from [Guard.DisownToken], and returns the
+// token's user. Call it only for a POST, because mail scanners follow links. The token does not log
+// the user in, so send her through your password reset afterwards. If the token is damaged or too
+// old, the error is [ErrExpired].
 func (g *Guard) Disown(r *http.Request, token string) (userID string, err error) {
 	text, err := g.open(forDisowning, token)
 	if err != nil {

@@ -14,8 +14,8 @@ import (
 	"github.com/adaptauth/adaptauth/internal/proxy"
 )
 
-// A Step is one thing that a client tries. Its fields are those of
-// [adaptauth.Request] and [adaptauth.Step], which say more of each.
+// A Step is one step of a login: a password, a code or a sending. Its fields are described more
+// fully in [adaptauth.Request] and [adaptauth.Step].
 type Step struct {
 	UserID string
 	Method adaptauth.Method // empty means a password, or with SecondFactor a code
@@ -23,10 +23,11 @@ type Step struct {
 	// Check reports whether the password, code or signature is right.
 	Check func(ctx context.Context) (bool, error)
 
-	// Password is the one that Check will test, so that a repeated wrong one counts once.
+	// Password is the password that Check will test. If you set it, a repeated wrong one counts
+	// once.
 	Password string
 
-	// SecondFactor says that passing Check is a second factor, and Remember that the device is then trusted.
+	// SecondFactor says that this step is a second factor. Remember then makes the device trusted.
 	SecondFactor, Remember bool
 
 	// SharedComputer is the user's "this is not my computer". Nothing is learned from the login.
@@ -38,8 +39,8 @@ type Step struct {
 	// Send asks whether a text, a push or a mail may be sent. It has a Method and no Check.
 	Send bool
 
-	// Captcha is the client's response to a CAPTCHA. Empty means the form's field of
-	// Turnstile, hCaptcha or reCAPTCHA, or one named "captcha".
+	// Captcha is the client's response to a CAPTCHA. If it is empty, the Guard reads the usual form
+	// field of Turnstile, hCaptcha or reCAPTCHA, or a field named "captcha".
 	Captcha string
 
 	// Application replaces [Config.Application], so that one Guard can serve many clients of
@@ -53,9 +54,9 @@ type Step struct {
 // Try is [adaptauth.Evaluator.Try] for an HTTP request. It finds the client's
 // address and token, and sets the token in the reply. Call it before you write to w.
 //
-// A nil error means that the step has passed, and nothing else does. Otherwise the
-// error is [ErrSecondFactor], [ErrWrong], a [*RefusedError], which may be
-// [ErrCaptcha], or a fault such as the error of Check. [Message] words each of them.
+// The step has passed only if the error is nil. Otherwise the error is [ErrSecondFactor],
+// [ErrWrong], a [*RefusedError], which may match [ErrCaptcha], or a fault such as the error from
+// Check. [Message] gives a text for each.
 func (g *Guard) Try(w http.ResponseWriter, r *http.Request, step Step) (adaptauth.Result, error) {
 	req, err := g.requestOf(r, &step)
 	if err != nil {

@@ -9,8 +9,8 @@ import (
 	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
-// A BreakIn says why a successful login looks like somebody else's. It rests on
-// the failures around the login, and not on the policy. It is a lead, and no proof.
+// A BreakIn says why a successful login looks like an account takeover. It is based on the failures
+// around the login, and not on the policy. Treat it as a lead to investigate, and not as proof.
 type BreakIn struct {
 	Sign Sign
 

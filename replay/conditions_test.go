@@ -73,7 +73,7 @@ func TestRowsThatAreNoLoginsAreToldOf(t *testing.T) {
 	report, _ := run(t, text, replay.Format{}, replay.Config{Base: adaptauth.Config{Policy: policyOf(firstOnly)}})
 	assert.Zero(t, report.Failed)
 	for _, want := range []string{
-		"3 rows by pin, reset, sms", "1 row that a second factor follows", "Warning: no success by pin counts as a login",
+		"3 rows by pin, reset, sms", "1 row that a second factor follows", "Warning: successes by pin do not count as logins",
 		"Of 1 successful login, none would have been stopped and 1 (100%) stepped up.",
 	} {
 		assert.Contains(t, report.String(), want)

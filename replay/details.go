@@ -67,7 +67,7 @@ func (b *builder) dropDeviceClasses() {
 		b.findings.warn(b.file.name, "the device column is left out, since it holds classes such as "+
 			safetext.Quote(example)+", and not a token for each device")
 	} else {
-		b.findings.warn(b.file.name, "devices that are classes, such as "+safetext.Quote(example)+", are left out")
+		b.findings.warn(b.file.name, "device values such as "+safetext.Quote(example)+" are left out, since they name a kind of device and not one device")
 	}
 	for i := range rows {
 		d := b.details[rows[i].detail]

@@ -34,9 +34,9 @@ var obstacleWords = map[Obstacle]string{
 	ObstaclePasswordExpired:    "a new one was asked for",
 }
 
-// An Exposure is an account whose password somebody else seems to know. The password was
-// right in a login that did not finish, and the user has no finished login from that network
-// or device anywhere in the log. An owner who gave up on a new network looks the same.
+// An Exposure is an account whose password somebody else seems to know. The password was right in a
+// login that did not finish, and the log has no finished login by that user from that network or
+// device. An owner who gave up a login on a new network looks the same.
 type Exposure struct {
 	UserID string // normalised
 

@@ -61,5 +61,5 @@ func TestRulesSeeMethodsAndFacts(t *testing.T) {
 
 	_, report = run(tableOf("fact.score,fact.plan", "1,NULL"))
 	assert.Contains(t, report.Source.String(), `the log has no fact "plan"`)
-	assert.Contains(t, report.Source.String(), "so their rules go untried: link")
+	assert.Contains(t, report.Source.String(), "so their rules are not tested: link")
 }

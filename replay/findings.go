@@ -62,7 +62,7 @@ func (f *findings) addFile(summary *logfile.Summary, file *fileState) {
 		f.warn(file.name, "some dates are day-first and others month-first")
 	}
 	if file.sawLegacyText {
-		f.warn(file.name, "some user agents, devices or applications are not UTF-8, so their letters are lost")
+		f.warn(file.name, "some user agents, devices or applications are not UTF-8, so some of their characters are lost")
 	}
 	f.sawNoYear = f.sawNoYear || file.times.Guessed > 0
 }
@@ -101,7 +101,7 @@ func (b *builder) describe() {
 		s.Warnings = append(s.Warnings, b.doubtsWarning())
 	}
 	if b.accounts.qualified != "" {
-		s.Notes = append(s.Notes, "a name that is in several realms or accounts is written with its own, as "+
+		s.Notes = append(s.Notes, "a user name that is in several realms or accounts is shown with its realm or account, as "+
 			safetext.Quote(b.accounts.qualified))
 	}
 	if !slices.ContainsFunc(b.rows, func(r row) bool { return r.isLogin() }) {

@@ -10,18 +10,17 @@ import (
 	"github.com/adaptauth/adaptauth/replay/internal/logfile"
 )
 
-// Format says what a log cannot say for itself. The zero value suits most logs,
-// and the exports of every provider that [Read] knows.
+// Format describes a log that cannot be recognised from its content. The zero value suits most
+// logs, and the exports of every provider that [Read] knows.
 type Format struct {
-	// The columns, or in JSON the keys, where they do not have usual names.
-	// In JSON, "client.ip" is a key within a key. A SuccessColumn of "-" means
-	// that every login succeeded.
+	// These name the columns, or the JSON keys, if they do not have usual names. In JSON,
+	// "client.ip" is a key within a key. A SuccessColumn of "-" means that every login succeeded.
 	TimeColumn, UserColumn, IPColumn, SuccessColumn string
 
 	DateOrder DateOrder      // for dates such as 01/02/2025, where the other rows do not settle it
 	Zone      *time.Location // for times that name none; nil means UTC
 
-	// The columns that a log need not have. With "-", none is read.
+	// These name the optional columns. With "-", the column is not read.
 	UserAgentColumn, DeviceColumn, ApplicationColumn, SecondFactorColumn string
 
 	// Events, if not empty, lists the values of EventColumn that are logins,
@@ -32,12 +31,12 @@ type Format struct {
 	// commas between them. All others then mean failure.
 	SuccessValues string
 
-	// Year is the one that each file starts in, for times that have none, as in
-	// syslog. Zero gives each file the latest year that puts none of it in the future.
+	// Year is the year in which each file starts, for times that have no year, as in syslog. Zero
+	// gives each file the latest year that puts none of it in the future.
 	Year int
 
-	// MethodColumn has what each login proved, such as "passkey". A column that is
-	// called "method" needs no naming, unless its words look like another program's.
+	// MethodColumn names the column that has each login's method, such as "passkey". A column
+	// called "method" is used by default, unless its values look like something else.
 	MethodColumn string
 }
 
@@ -51,11 +50,11 @@ const (
 )
 
 var (
-	// ErrAmbiguousDate is in the error for a log that needs [Format.DateOrder].
+	// ErrAmbiguousDate is wrapped in the error for a log that needs [Format.DateOrder].
 	ErrAmbiguousDate = logtime.ErrAmbiguous
 
-	// ErrNoColumn is in the error for a log that is of no known format, and lacks
-	// a column. [Format] can name it.
+	// ErrNoColumn is wrapped in the error for a log that has no known format, and in which a
+	// required column was not found. Name the column in [Format].
 	ErrNoColumn = logfile.ErrNoColumn
 )
 

@@ -101,7 +101,7 @@ func absentMethods(d *decider, inLog map[string]bool) []string {
 		return nil
 	}
 	slices.Sort(absent)
-	return []string{"the log has no attempt by these methods, so their rules go untried: " +
+	return []string{"the log has no attempt by these methods, so their rules are not tested: " +
 		strings.Join(slices.Compact(absent), ", ")}
 }
 

@@ -102,8 +102,8 @@ func (l *Log) markInterim() (notes, warnings []string) {
 		delete(sentBy, string(method))
 	}
 	if len(sentBy) > 0 {
-		warnings = append(warnings, "no success by "+firstFew(slices.Sorted(maps.Keys(sentBy)))+
-			" counts as a login, since it may have proved nothing; --method-column - reads no methods")
+		warnings = append(warnings, "successes by "+firstFew(slices.Sorted(maps.Keys(sentBy)))+
+			" do not count as logins, since they may only have sent something; to ignore methods, use --method-column -")
 	}
 	if firstFactors > 0 {
 		notes = append(notes, fmt.Sprintf("a login in two steps counts once: %s that a second factor follows",

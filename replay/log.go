@@ -29,23 +29,24 @@ type Login struct {
 	Guess         string
 	CaptchaPassed bool
 
-	// Interim is true for a row that is neither a login nor a failure. It only sent
-	// something, such as a reset mail, or is a right password that a second factor must follow. In
-	// the audit log it can also be a confirmation, or an attempt that was made again with a CAPTCHA.
+	// Interim is true for a row that is neither a login nor a failure. It is a sending, such as a
+	// reset mail, or a right password that a second factor must follow. In the audit log it can
+	// also be a confirmation, or an attempt that was repeated with a CAPTCHA.
 	Interim bool
 
-	// Unfinished is empty unless the log says that the password was right, and that this row did not
-	// finish the login. Of such rows, only failed second factors are replayed. The rest show in an [Exposure].
+	// Unfinished is set if the log says that the password was right, but that this row did not
+	// finish the login. Among such rows, only failed second factors are replayed. The others can
+	// appear in an [Exposure].
 	Unfinished Obstacle
 
-	File string // that has the Line; empty unless the log has several
+	File string // the file that has the Line; empty unless the log has several
 
 	role  role
 	extra *extra // which has the facts; may be nil
 	step  *step  // nil unless the row is from the audit log
 }
 
-// A Log is logins in time order, held in memory at 40 bytes each.
+// A Log holds logins in time order. Each takes 40 bytes of memory.
 type Log struct {
 	rows       []row
 	unfinished []row // which are not decided, and can only show an [Exposure]
@@ -102,7 +103,7 @@ func (l *Log) All() iter.Seq[Login] {
 	}
 }
 
-// Source says what the log was taken for, and what was left out of it.
+// Source says which format the log was read as, and what was left out of it.
 func (l *Log) Source() Source { return l.source.clone() }
 
 // Unreadable returns the rows that could not be read.

@@ -28,10 +28,9 @@ func Read(r io.Reader, format Format) (*Log, error) {
 	return b.finish()
 }
 
-// ReadFiles is [Read] for files and folders that together make one log. An event
-// that is in several counts once. What a folder holds besides logs is left out
-// with a warning. If progress is not nil, it is told how many bytes have been
-// read, of how many, on the caller's goroutine.
+// ReadFiles is [Read] for files and folders that together make one log. An event that is in several
+// files counts once. Files in a folder that are not logs are skipped with a warning. If progress is
+// not nil, it is called on the caller's goroutine with the number of bytes read and the total.
 func ReadFiles(paths []string, format Format, progress func(done, total int64)) (*Log, error) {
 	var list listing
 	if err := list.add(paths); err != nil {

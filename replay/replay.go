@@ -1,12 +1,11 @@
 // Package replay tries a policy on a log of past logins, to show what it would
 // have done before it can lock anybody out.
 //
-// [Read] or [ReadFiles] reads the log, and [Run] decides its logins in time order
-// on a scratch history and ledger. A login that succeeded is recorded whatever
-// the policy says of it, since that is what happened. One that failed never
-// becomes history: it is a recorded failure, unless the policy turned it away
-// before its password could be tried. The sources are today's, however old the
-// log is.
+// [Read] or [ReadFiles] reads the log, and [Run] decides its logins in time order, on a temporary
+// history and ledger. A login that succeeded is recorded even if the policy would have refused it,
+// because that is what happened. A login that failed is recorded as a failure, unless the policy
+// would have refused it before the password was checked. Rules read today's sources, however old
+// the log is.
 package replay
 
 import (
@@ -18,11 +17,11 @@ import (
 
 // Config is what [Run] replays a log with.
 type Config struct {
-	// Base has the policy and its sources. Its History, Ledger and Observer are
-	// left alone, so it can be the one that a service uses.
+	// Base has the policy and its sources. Its History, Ledger and Observer are not used, so you
+	// can pass the Config of a running service.
 	Base adaptauth.Config
 
-	// Limits are those of the scratch history.
+	// Limits are those of the temporary history.
 	Limits adaptauth.HistoryLimits
 
 	// Compare, if not nil, is a second policy that decides every login too, on a
@@ -49,28 +48,31 @@ type Config struct {
 	Progress func(done, total int64)
 }
 
-// A Result is what became of one login.
+// A Result is the policy's decision on one login of the log.
 type Result struct {
 	Login
 	Decision adaptauth.Decision
 	Compared adaptauth.Decision // by the second policy, if there is one
 
-	// With [Config.Evidence], how the rules of each policy fared.
+	// Rules and ComparedRules are the result of each rule in each policy. They need
+	// [Config.Evidence].
 	Rules, ComparedRules []adaptauth.RuleResult
 
-	// A login that succeeded is taken to solve a CAPTCHA. If a policy asks for one,
-	// these are what its other rules then decide, and otherwise nil. They have
-	// Rules only with [Config.Evidence].
+	// Replay assumes that a login which succeeded would have solved a CAPTCHA. If a policy asks for
+	// one, these hold its decision after the CAPTCHA. Otherwise they are nil. They have Rules only
+	// with [Config.Evidence].
 	AfterCaptcha, ComparedAfterCaptcha *adaptauth.Explanation
 
-	// UnderAttack is true while the site is, if either policy has [adaptauth.UnderAttack].
+	// UnderAttack is true if the site was under attack at this login. It needs
+	// [adaptauth.UnderAttack] in one of the policies.
 	UnderAttack bool
 
 	// UnknownName is true if the log says that there is no such user, or if no
 	// login under the name succeeds anywhere in the log.
 	UnknownName bool
 
-	// BreakIn is nil but for a successful login that looks like one.
+	// BreakIn is set for a successful login that looks like an account takeover, and is otherwise
+	// nil.
 	BreakIn *BreakIn
 }
 

@@ -9,9 +9,9 @@ import (
 	"github.com/adaptauth/adaptauth/replay/internal/page"
 )
 
-// A Report is what a policy would have done to the logins of a log. Its counts
-// take all rows together, every name for a user, and a CAPTCHA for the hard stop
-// that it is. [Report.String] keeps them apart, and so can [Config.Each].
+// A Report says what a policy would have done to the logins of a log. Its counts are totals: they
+// mix successful and failed logins, count unknown names as users, and count a CAPTCHA as a hard
+// stop. [Report.String] separates these, and you can do so with [Config.Each].
 type Report struct {
 	Total    Count
 	Failed   int // logins that the log says failed
@@ -22,16 +22,16 @@ type Report struct {
 
 	Statuses       []StatusCount    // those that came up, laxest first
 	Rules          []RuleCount      // every rule, in order
-	Otherwise      Count            // that no rule decided
+	Otherwise      Count            // the logins that no rule decided
 	MostChallenged []ChallengedUser // up to ten
 
 	Degraded int   // decisions that a failed source affected
-	Cause    error // of the first of those
+	Cause    error // the cause of the first degraded decision
 
 	Comparison *Comparison // nil without a second policy
 	Unreadable Unreadable
 
-	// Source is that of the log, with a warning for each condition that the log cannot answer.
+	// Source describes the log, and adds a warning for each condition that the log has no data for.
 	Source Source
 
 	answers page.Answers

@@ -10,18 +10,18 @@ import (
 	"github.com/adaptauth/adaptauth/replay/internal/page"
 )
 
-// A Source says what a log was taken for, and what was left out of it. Its texts
-// are for people: do not parse them.
+// A Source says which format a log was read as, and what was left out of it. Its texts are for
+// people, so do not parse them.
 type Source struct {
 	Formats    []string // such as "Okta System Log" or "CSV"
 	Files      int
-	NoLogins   int // events that are no logins, such as token refreshes
-	Duplicates int // logins that had come before
+	NoLogins   int // events that are not logins, such as token refreshes
+	Duplicates int // logins that were in the log more than once
 
 	// SuccessAssumed is true if a file does not say how its logins ended, so that all count as successes.
 	SuccessAssumed bool
 
-	Notes    []string // what was settled on good grounds
+	Notes    []string // assumptions that the log gave good grounds for
 	Warnings []string // what could make the results wrong
 
 	kinds []page.Kind // of the NoLogins

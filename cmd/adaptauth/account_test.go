@@ -145,12 +145,12 @@ func TestDisowningRevokingAndResetting(t *testing.T) {
 	assert.Regexp(t, `(?s)1 unfinished login.*\nexposed: .*login `+string(thiefs.ID)+`\n.*UNFINISHED.*`+sydney, d.says("history"))
 
 	for message, args := range map[string][]string{
-		"--login is missing":                {"disown"},
-		"is not a login ID":                 {"disown", "--login", "x"},
-		"is not one of this user's":         {"disown", "--login", strings.Repeat("0", 32)},
-		"--device is empty":                 {"revoke", "--device", ""},
-		"is not a device ID":                {"revoke", "--device", "x"},
-		"--by: the change names who makes ": {"reset", "--by", strings.Repeat("x", 257)},
+		"--login is missing":                   {"disown"},
+		"is not a login ID":                    {"disown", "--login", "x"},
+		"is not one of this user's":            {"disown", "--login", strings.Repeat("0", 32)},
+		"--device is empty":                    {"revoke", "--device", ""},
+		"is not a device ID":                   {"revoke", "--device", "x"},
+		"--by: the change has an author whose": {"reset", "--by", strings.Repeat("x", 257)},
 	} {
 		_, complaint := d.run(2, args...)
 		assert.Contains(t, complaint, message)
