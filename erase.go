@@ -14,8 +14,8 @@ import (
 	"github.com/adaptauth/adaptauth/ledger"
 )
 
-// This file makes the changes of account.go. Each takes away trust before it takes away
-// suspicion, so one that is interrupted leaves the account no less guarded than it was.
+// This file makes the changes of account.go. Each removes trust before it removes suspicion, so an
+// interrupted change leaves the account at least as well protected as before.
 
 func unlock(f *facts) (Removed, error) {
 	if f.req.IP.IsValid() {
@@ -190,7 +190,8 @@ func forgetInLedger(f *facts, user layout.User) error {
 	return removeAll(layout.Failures, layout.FailedAt)
 }
 
-// erase applies operations that belong to no attempt. No remembered refusal may outlive them.
+// erase applies operations that are not part of an attempt. It clears the cached refusals, which
+// may no longer be true.
 func (f *facts) erase(ops ...ledger.Op) error {
 	if f.shield != nil {
 		defer f.shield.Memos.Clear()

@@ -40,7 +40,8 @@ func (e *Evaluator) AttackSince(ctx context.Context) (time.Time, error) {
 
 func (f *facts) watchesSite() bool { return f.program.Needs&policy.NeedSite != 0 }
 
-// siteMerge asks the watch's Read or Write for an exchange with the ledger, which is empty unless one is due.
+// siteMerge returns the operations that sync the site's count with the ledger. They are empty
+// unless a sync is due. Pass the watch's Read, Write or Flush.
 func (f *facts) siteMerge(merge func(now, wall time.Time) attack.Merge) attack.Merge {
 	switch {
 	case !f.watchesSite():
@@ -51,8 +52,8 @@ func (f *facts) siteMerge(merge func(now, wall time.Time) attack.Merge) attack.M
 	return merge(f.attempt().Time, time.Time{})
 }
 
-// siteOnRead is siteMerge for the call's first read. A ledger that has no shield
-// costs no round trip, so there the exchange can wait until a rule asks.
+// siteOnRead is siteMerge for the call's first read. A ledger without a shield costs no round trip,
+// so with one of those the sync waits until a rule needs it.
 func (f *facts) siteOnRead(merge func(now, wall time.Time) attack.Merge) attack.Merge {
 	if f.shield == nil || !f.parts.has(policy.NeedSite) {
 		return attack.Merge{}
@@ -60,8 +61,8 @@ func (f *facts) siteOnRead(merge func(now, wall time.Time) attack.Merge) attack.
 	return f.siteMerge(merge)
 }
 
-// site says whether the whole site is under attack. The error is that of the
-// ledger, without which only this process's logins are seen.
+// site says whether the whole site is under attack. The error is the ledger's, and the state is
+// then based only on this process's logins.
 func (f *facts) site() (attack.State, error) {
 	var err error
 	if f.shield != nil {
@@ -72,7 +73,7 @@ func (f *facts) site() (attack.State, error) {
 	return f.watch.State(f.attempt().Time), err
 }
 
-// note counts a sign toward an attack if a stranger gave it, and reports whether it did.
+// note counts a sign toward an attack if the client is a stranger, and reports whether it did.
 func (f *facts) note(sign attack.Sign, isRepeat bool) bool {
 	if !f.watchesSite() || f.req.UserID == "" || f.view.devices.Knows() {
 		return false
@@ -101,15 +102,16 @@ func (f *facts) noteCaptcha(d *Decision) {
 	f.travel(trip{ops: f.writes[:0], site: f.siteMerge(write)})
 }
 
-// noteFailure also goes by the ledger, so that a user or an address counts no more
-// often over many replicas than on one.
+// noteFailure counts a failure toward an attack. It checks the ledger for repeats, so that a user
+// or an address counts no more often across many replicas than on one.
 func (f *facts) noteFailure() bool {
 	return f.watchesSite() && !f.tally.Repeats(time.Hour, attack.PerAddress) &&
 		f.note(attack.Failed, f.tally.Repeats(24*time.Hour, attack.PerAddress))
 }
 
-// noteLogin counts an account once a day, so that an attacker's logins to his own hide little.
-// It is told whether the login has cleared a failure that was counted.
+// noteLogin counts an account at most once a day, so that an attacker cannot hide his failures by
+// logging in to his own accounts. hasRecovered says that the login cleared a failure which had been
+// counted.
 func (f *facts) noteLogin(hasRecovered bool) {
 	if !f.watchesSite() || f.view.devices.Knows() {
 		return
