@@ -238,6 +238,8 @@ func TestReplayOfTheAuditLogGivesTheDecisionsThatWereMade(t *testing.T) {
 		for i := range decided {
 			require.Equal(t, s.decided[i], decided[i], "seed %d", seed)
 		}
+		assert.Contains(t, report.String(), "are made again")
+		assert.NotRegexp(t, `(?m)^(unlock|disown) +\d`, report.String(), "changes are not left out")
 		steppedUp := regexp.MustCompile(`and (\d+) \S+ stepped up\.`).FindStringSubmatch(report.String())
 		assert.Equal(t, fmt.Sprint(s.challenged), steppedUp[1], "seed %d", seed)
 		for _, secret := range append(s.secrets[:50], "hunter") {

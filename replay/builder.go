@@ -194,7 +194,9 @@ func (b *builder) finish() (*Log, error) {
 	b.readSteps()
 	notes, warnings := b.markInterim()
 	b.findAsides()
-	b.keepDecided()
+	if changes := b.keepDecided(); changes > 0 {
+		notes = append(notes, "changes, such as unlocks and revocations, are made again: "+safetext.Plural(changes, "event"))
+	}
 	b.source.kinds = b.kinds.list(b.source.NoLogins)
 	if len(b.rows)+len(b.unfinished) == 0 {
 		return nil, b.whyEmpty()
@@ -205,19 +207,23 @@ func (b *builder) finish() (*Log, error) {
 }
 
 // keepDecided counts the rows that are neither successes nor failures among the events that are no logins.
-func (b *builder) keepDecided() {
+// It returns how many changes to accounts there were. Those are replayed, so the report does not list them as left out.
+func (b *builder) keepDecided() (changes int) {
 	before := len(b.rows)
 	b.rows = slices.DeleteFunc(b.rows, func(r row) bool {
 		switch r.outcome {
+		case provider.Changed:
+			changes++
 		case provider.Unfinished:
 			b.unfinished = append(b.unfinished, r)
 			b.kinds.add("right password and then "+obstacleWords[b.obstacleOf(&r)], 1)
-		case provider.Begun, provider.Changed:
+		case provider.Begun:
 			b.kinds.add(string(b.stepAt(&r).Kind), 1)
 		default:
 			return false
 		}
 		return true
 	})
-	b.source.NoLogins += before - len(b.rows)
+	b.source.NoLogins += before - len(b.rows) - changes
+	return changes
 }
