@@ -106,9 +106,9 @@ func (t *Tally) ReachedFor(c *Counter, p Pool, s policy.Supposition) time.Durati
 	if t.Count(c, p, s) < c.AtLeast {
 		return 0
 	}
-	var lapses []time.Duration
+	lapses := make([]time.Duration, 0, 128)
 	if s.Crowd != nil {
-		lapses = slices.Clone(s.Crowd.Lapses)
+		lapses = append(lapses, s.Crowd.Lapses...)
 	}
 	members := t.membersOf(c)
 	for i := range members {
