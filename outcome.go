@@ -121,7 +121,8 @@ func (t *turn) leaveUnfinished() (err error) {
 		}
 		login := describe(f)
 		login.ID, login.Rule = t.login, t.result.Decision.Rule
-		ops := append(f.writes[:0], devices.Mark(f.attempt(), layout.Unfinished, &login, f.signsKeptFor()))
+		ops := f.writes[:0]
+		ops = append(ops, devices.Mark(f.attempt(), layout.Unfinished, &login, f.signsKeptFor()))
 		if t.reservation != "" {
 			ops = append(ops, f.tally.Free(t.reservation))
 		}

@@ -20,6 +20,7 @@ const stepsPolicy = `workflow: username_password
 rules:
   - {name: guessing, when: {failures: {at_least: 2, within: 15m}}, then: hard_stop}
   - {name: texts, when: {method: sms, attempts: {at_least: 1, within: 1h}}, then: hard_stop}
+  - {name: sendings, when: {sending: true, attempts: {at_least: 5, within: 1h}}, then: hard_stop}
   - {name: botnet, when: {under_attack: true, stranger: true}, then: captcha}
 `
 
