@@ -5,10 +5,14 @@ package main
 import (
 	"encoding/json"
 	"io"
+	"net"
 	"net/http"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -18,19 +22,23 @@ import (
 
 var deskArgs = []string{"--helpdesk-listen", "127.0.0.1:0", "--helpdesk-host", "Desk.example.com", "--helpdesk-header", "X-Agent"}
 
-// askDesk sends what a proxy would. With a form, it is a POST.
 func (s *service) askDesk(host, form string, agents ...string) (code int, page string) {
 	var desk struct{ Address string }
 	require.NoError(s.t, json.Unmarshal([]byte(s.awaitLog(`"for":"helpdesk"`, 1)), &desk))
+	return askDesk(s.t, desk.Address, host, form, agents...)
+}
+
+// askDesk sends what a proxy would. With a form, it is a POST.
+func askDesk(t *testing.T, address, host, form string, agents ...string) (code int, page string) {
 	method := map[bool]string{true: http.MethodGet, false: http.MethodPost}[form == ""]
-	req, err := http.NewRequest(method, "http://"+desk.Address+"/desk/?user=ann", strings.NewReader(form))
-	require.NoError(s.t, err)
+	req, err := http.NewRequest(method, "http://"+address+"/desk/?user=ann", strings.NewReader(form))
+	require.NoError(t, err)
 	req.Host, req.Header = host, http.Header{"X-Agent": agents, "Content-Type": {"application/x-www-form-urlencoded"}}
-	reply, err := s.client.Transport.RoundTrip(req)
-	require.NoError(s.t, err)
+	reply, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(req)
+	require.NoError(t, err)
 	defer reply.Body.Close()
 	body, err := io.ReadAll(reply.Body)
-	require.NoError(s.t, err)
+	require.NoError(t, err)
 	return reply.StatusCode, string(body)
 }
 
@@ -66,7 +74,25 @@ func TestTheHelpDeskUnlocksUnderTheAgentsName(t *testing.T) {
 	assert.Equal(t, http.StatusServiceUnavailable, code)
 	assert.Contains(t, page, "has failed")
 	s.stop()
-	assert.Regexp(t, `"msg":"unlock".*"user":"ann"`, s.lastAudit)
+	assert.Regexp(t, `"msg":"unlock".*"user":"ann".*"by":"sam"`, s.lastAudit)
+}
+
+func TestAChangeIsAuditedAtEveryLogLevel(t *testing.T) {
+	stderr, err := os.Create(filepath.Join(t.TempDir(), "log"))
+	require.NoError(t, err)
+	defer stderr.Close()
+	desk := testkit.FreeAddr(t)
+	cmd := adaptauthCommand(slices.Concat([]string{"serve", "--listen", "127.0.0.1:0", "--log-level", "error"}, starter,
+		[]string{"--helpdesk-listen", desk, "--helpdesk-proxy", "127.0.0.1"}, deskArgs[2:])...)
+	cmd.Stderr = stderr
+	require.NoError(t, cmd.Start())
+	defer func() { _, _ = cmd.Process.Kill(), cmd.Wait() }()
+	require.Eventually(t, func() bool {
+		conn, err := net.Dial("tcp", desk)
+		return err == nil && conn.Close() == nil
+	}, testkit.Patience, 10*time.Millisecond)
+	askDesk(t, desk, "desk.example.com", "action=reset", "sam")
+	assert.Regexp(t, `"msg":"reset".*"by":"sam"`, string(testkit.Read(t, stderr.Name())))
 }
 
 func TestTheHelpDeskBelievesOnlyItsProxy(t *testing.T) {
