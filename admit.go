@@ -32,6 +32,7 @@ func (t *turn) admit(hold counts.Hold) Decision {
 	if f.req.Sending { // nothing is checked
 		hold = counts.NoHold
 	}
+	defer t.findCaptchaRule()
 	if f.ledger == nil || !f.parts.has(policy.NeedLedger) {
 		return decide(f, t.premise, nil)
 	}

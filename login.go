@@ -41,7 +41,7 @@ func (e *Evaluator) Begin(ctx context.Context, req Request) (Decision, error) {
 		return Decision{}, err
 	}
 	t.reservation = "" // it stays until the caller's next call
-	e.reportDecision(f, Event{Decision: d, Attempt: true, Outcome: refusalOf(&d)}, began)
+	e.reportDecision(f, Event{Decision: d, Attempt: true, CaptchaRule: t.captchaRule, Outcome: refusalOf(&d)}, began)
 	return d, nil
 }
 

@@ -58,6 +58,10 @@ type Event struct {
 	// Challenge is set on a login's second factor, to the rule that asked for it.
 	Challenge string
 
+	// CaptchaRule is set on an attempt that came with a solved CAPTCHA, to the rule that would have asked for one.
+	// To find it, the rules that ask for a CAPTCHA are read, which may call their sources once.
+	CaptchaRule string
+
 	// These are set for a [Change].
 	By      string
 	Removed Removed
@@ -147,6 +151,18 @@ func (t *turn) event(kind EventKind, outcome StepOutcome) Event {
 		event.Challenge = first.Rule
 	}
 	return event
+}
+
+// findCaptchaRule decides once more without the CAPTCHA, since a rule that asks for a solved one is passed over unread.
+func (t *turn) findCaptchaRule() {
+	if t.e.observer == nil || !t.premise.CaptchaPassed {
+		return
+	}
+	p := t.premise
+	p.CaptchaPassed = false
+	if verdict := t.f.program.Decide(t.f, t.f.req.Time, p, nil); verdict.Action == policy.Captcha {
+		t.captchaRule = verdict.Rule
+	}
 }
 
 // startTimer reads the clock only if somebody is listening.

@@ -27,6 +27,7 @@ type turn struct {
 	reservation counts.Reservation // empty if none is held
 	login       layout.LoginID     // zero for a step that is no part of a login
 	number      uint64             // tells the turn's failure from others
+	captchaRule string             // see Event.CaptchaRule
 
 	// These are for Try and its halves.
 	userID    string // as it was spelled, since tokens belong to that
@@ -128,7 +129,7 @@ func (t *turn) start(ctx context.Context, step *Step) (err error) {
 		}
 	}
 	event := t.event(EventDecision, t.result.Outcome)
-	event.Attempt = true
+	event.Attempt, event.CaptchaRule = true, t.captchaRule
 	t.e.reportDecision(t.f, event, began)
 	if err == nil && t.result.Outcome == "" {
 		t.result.Outcome = StepCheck

@@ -55,6 +55,7 @@ type Service struct {
 	lists         *threatlist.Feed    // nil without any
 	startWarnings []adaptauth.Problem // of the servers
 	inUse         atomic.Pointer[version]
+	rejected      atomic.Int64
 
 	reloading sync.Mutex // guards what follows
 	parts     []*part

@@ -95,6 +95,10 @@ func (s *Service) use(ctx context.Context, parts ...*part) error {
 	return nil
 }
 
+// Rejected counts the times that a changed file was not taken up, and its last good version stayed.
+func (s *Service) Rejected() int64 { return s.rejected.Load() }
+
 func (s *Service) logRefusal(p *part, err error) {
+	s.rejected.Add(1)
 	s.logger.Error("not reloaded; the last good version stays", "what", p.name, "error", err)
 }

@@ -128,6 +128,8 @@ func (s *server) run(ctx context.Context, args []string) error {
 	}
 	defer sources.Close()
 	metrics.ReportAges(sources.Updated)
+	metrics.ReportRejected(sources.Rejected)
+	metrics.ReportSite(sources.Evaluator)
 	api, err := s.api(sources.Service, credentials)
 	if err != nil {
 		return err
