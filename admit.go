@@ -17,16 +17,16 @@ import (
 type admission struct {
 	Decision
 
-	// isCrowded says that the attempt was turned away only because others that
-	// are still under way hold all the reservations.
+	// isCrowded says that the attempt was turned away only because other attempts, which are still
+	// being checked, hold all the reservations.
 	isCrowded bool
 }
 
-// admit is the first half of a step: it reads the stores and decides. An attempt
-// that is allowed then holds a reservation, and has been counted as an attempt.
+// admit is the first half of a step: it reads the stores and decides. If the attempt is allowed, it
+// then holds a reservation, and has been counted toward the rate limits.
 //
-// A reservation is no failure. So an attempt that finds them all taken waits for
-// one, and is turned away only if none comes free.
+// A reservation is not a failure. So an attempt that finds all reservations taken waits for one,
+// and is turned away only if none is freed in time.
 func (t *turn) admit(hold counts.Hold) Decision {
 	f := t.f
 	if f.req.Sending { // nothing is checked
@@ -41,7 +41,7 @@ func (t *turn) admit(hold counts.Hold) Decision {
 		a = t.wait(hold, a)
 	}
 	if login, isCopy := f.copiedToken(); isCopy {
-		_ = t.e.endCopies(f, &login) // the observer hears of a failure, and the token is unknown whatever comes of this
+		_ = t.e.endCopies(f, &login) // an error goes to the observer, and the token counts as unknown either way
 	}
 	f.noteCaptcha(&a.Decision)
 	return a.Decision
@@ -64,7 +64,8 @@ func (t *turn) wait(hold counts.Hold, a admission) admission {
 	return a
 }
 
-// admitOnce goes through the shield, if the ledger has one.
+// admitOnce makes one try at admission. If the ledger has a shield, it first looks for a cached
+// refusal, and then waits in the shield's queues.
 func (t *turn) admitOnce(hold counts.Hold) admission {
 	f := t.f
 	if f.shield == nil {
@@ -97,14 +98,16 @@ func (t *turn) admitOnce(hold counts.Hold) admission {
 	return a
 }
 
-// readThrough is [facts.read] for an attempt in a passage, which may have seen the user's devices already.
+// readThrough is [facts.read] for an attempt in a passage. The passage may have read the user's
+// devices already, and the token is then not unverified.
 func (f *facts) readThrough(way *shield.Passage, t trip) {
 	f.read(t)
 	f.view.isUnverified = f.view.isUnverified && !way.HasGlanced
 }
 
-// decideAndReserve adds the attempt's claims if it is allowed. Each add is guarded by the
-// count that would first turn the attempt away, so parallel attempts cannot outrun that.
+// decideAndReserve decides, and adds the attempt's claims to the ledger if it is allowed. The
+// ledger skips an add if the first count that would turn the attempt away is full, so parallel
+// attempts cannot exceed that count.
 func (t *turn) decideAndReserve(hold counts.Hold, skip error) admission {
 	f := t.f
 	d := decide(f, t.premise, nil)
@@ -146,7 +149,8 @@ func (t *turn) decideAndReserve(hold counts.Hold, skip error) admission {
 	return admission{Decision: d}
 }
 
-// appendClaims appends what an attempt must add to the ledger before it may go on. Its reservation comes first.
+// appendClaims appends what an attempt must add to the ledger before its check may run. Its
+// reservation comes first.
 func (t *turn) appendClaims(claims []counts.Claim, hold counts.Hold) []counts.Claim {
 	f := t.f
 	if hold != counts.NoHold && f.program.limits.Has(policy.Failures) {
@@ -167,7 +171,8 @@ func (t *turn) appendClaims(claims []counts.Claim, hold counts.Hold) []counts.Cl
 	return claims
 }
 
-// tightest returns the count that would first have the attempt turned away as claims like this one were added, or nil.
+// tightest returns the first count that would turn the attempt away as more claims of this kind
+// were added, or nil.
 func (t *turn) tightest(claim *counts.Claim) *policy.Count {
 	f, p, pool := t.f, t.premise, counts.Strangers
 	if claim.Of != policy.TriesFrom {
@@ -188,8 +193,8 @@ func (t *turn) turnAway(full *policy.Count) admission {
 	return admission{decide(t.f, p, nil), true}
 }
 
-// remember keeps what was read for an attempt that a count turned away, so that the
-// next attempts for that user can be refused without the store.
+// remember caches what was read for an attempt that a count turned away, so that the next attempts
+// for that user can be refused without calling the store.
 func (f *facts) remember(isCrowded bool) {
 	past, err := f.history()
 	if err != nil {
@@ -206,8 +211,9 @@ func (f *facts) remember(isCrowded bool) {
 	f.shield.Memos.Put(f.attempt(), f.tally.Pages, entries, moment)
 }
 
-// recall decides by what was read for the same user a moment ago. Only a refusal
-// by a count settles the attempt: whoever might get in is decided on what is stored.
+// recall decides from what [facts.remember] cached for the same user a moment ago. It settles the
+// attempt only if a count refuses it. An attempt that might be allowed is always decided from the
+// store.
 func (t *turn) recall(hold counts.Hold) (a admission, isSettled bool) {
 	f := t.f
 	memo := f.shield.Memos.Get(f.attempt())
@@ -238,16 +244,17 @@ func (t *turn) recall(hold counts.Hold) (a admission, isSettled bool) {
 	return admission{}, false
 }
 
-// repay gives the ledger what was counted in this process while it failed. That would go along
-// with the next write, but a refusal makes none, and the other replicas would never learn of it.
+// repay sends the ledger what this process counted while the ledger was down. That is normally sent
+// with the next write. But a refusal makes no write, so the other replicas would never learn of it.
 func (f *facts) repay() {
 	if call := f.shield.Debts(f.attempt().Time, f.tally.Pages); len(call.Batch) > 0 {
 		call.End(f.send(call.Batch, nil).Ledger)
 	}
 }
 
-// floodOnly returns the reason why the store was not asked, if that was a flood. A flood
-// lasts, so the attempt's outcome goes without the store too. After a failure it is tried again.
+// floodOnly returns the read's error if the store was skipped because of a flood, and otherwise
+// nil. A flood lasts, so the outcome is recorded without the store too. After any other error, the
+// store is tried again.
 func (f *facts) floodOnly() error {
 	if errors.Is(f.view.err, shield.ErrFlood) {
 		return f.view.err

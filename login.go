@@ -10,20 +10,19 @@ import (
 	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
-// The calls in this file are the halves of a step for a caller who carries no ticket
-// between them, and who makes the device tokens.
+// The calls in this file are the two halves of a step, for a caller who passes no ticket between
+// them, and who makes the device tokens itself.
 
-// Begin is [Evaluator.Evaluate] for a login that is about to have a password or a code
-// checked elsewhere. [Evaluator.Try] and [Evaluator.Start] do more for you.
+// Begin is like [Evaluator.Evaluate], for a login whose password or code you are about to check
+// yourself. Prefer [Evaluator.Try] or [Evaluator.Start], which also manage the device's token.
 //
-// If the login is allowed, Begin makes a reservation for it in the count of [Failures],
-// so that parallel guesses cannot outrun that count, not even over several replicas.
-// If the count has no room, it waits briefly for some.
+// If the login is allowed, Begin makes a reservation that counts toward [Failures], so that
+// parallel guesses cannot exceed the limit, even across replicas. If all reservations are taken, it
+// waits briefly for one.
 //
-// Follow it with [Evaluator.RecordFailure], [Evaluator.RecordAccess] or
-// [Evaluator.Release], on any replica. Otherwise the reservation lapses after 30
-// seconds. A login that is turned away has none: check no password for it, and
-// record no failure.
+// Follow it with [Evaluator.RecordFailure], [Evaluator.RecordAccess] or [Evaluator.Release], on any
+// replica. Otherwise the reservation expires after 30 seconds. A login that is not allowed has no
+// reservation. Do not check its password, and do not record a failure for it.
 func (e *Evaluator) Begin(ctx context.Context, req Request) (Decision, error) {
 	if err := ctx.Err(); err != nil {
 		return Decision{}, err
@@ -54,10 +53,9 @@ func (e *Evaluator) resume(ctx context.Context, req Request) (turn, error) {
 	return t, err
 }
 
-// Release gives back the reservation that [Evaluator.Begin] made, and counts nothing.
-// Call it once, when the password was right and a second factor comes next, when
-// the check could not be made, or when a text or a mail has been sent.
-// The errors are those of [Evaluator.RecordFailure].
+// Release frees the reservation that [Evaluator.Begin] made, and counts nothing. Call it once in
+// each of these cases: the password was right and a second factor comes next, the check could not
+// be made, or a text or a mail has been sent. The errors are those of [Evaluator.RecordFailure].
 func (e *Evaluator) Release(ctx context.Context, req Request) error {
 	t, err := e.resume(ctx, req.asStep())
 	if err != nil {
@@ -70,20 +68,20 @@ func (e *Evaluator) Release(ctx context.Context, req Request) error {
 	return t.release()
 }
 
-// RecordFailure counts a wrong password or code, or a name that nobody has.
-// Call it in the same way whether or not the user exists, so that the answers
-// do not tell. A failure after [Evaluator.Begin] takes the reservation's place.
+// RecordFailure counts a wrong password or code, or a user who does not exist. Call it in the same
+// way whether or not the user exists, so that the replies do not reveal which accounts exist. After
+// [Evaluator.Begin], the failure replaces the reservation.
 //
-// The error is a [*RequestError], or a [*SourceError] if the ledger failed, and
-// the failure counts in this process alone. Each call counts, so do not repeat
-// one. Without a ledger, only the observer hears of it.
+// The error is a [*RequestError], or a [*SourceError] if the ledger failed. In the second case, the
+// failure is still counted in this process. Every call counts, so do not retry one. Without a
+// ledger, the failure is only reported to the observer.
 func (e *Evaluator) RecordFailure(ctx context.Context, req Request) error {
 	_, err := e.CountFailure(ctx, req)
 	return err
 }
 
-// CountFailure is [Evaluator.RecordFailure], and also reports what [Result.Locked] does:
-// that this failure is the one that locked its pool. That can be so beside an error.
+// CountFailure is [Evaluator.RecordFailure], but also reports whether this failure started a
+// lock-out of its pool, as [Result.Locked] does. That can be true even if there is an error.
 func (e *Evaluator) CountFailure(ctx context.Context, req Request) (locked bool, err error) {
 	t, err := e.resume(ctx, req.asStep())
 	if err != nil {
@@ -93,11 +91,11 @@ func (e *Evaluator) CountFailure(ctx context.Context, req Request) (locked bool,
 	return t.fail()
 }
 
-// RecordAccess remembers a login: its address, its device and its habits. It
-// also forgives the user's own failures. Call it only once the whole login, second
-// factor included, has succeeded: whoever gets an address into the history is no
-// longer travelling from there. Do not call it when a token or a session is
-// refreshed. Unlike [Evaluator.Try], it adopts whatever device token it is given.
+// RecordAccess records a login: its address, its device and its habits. It also forgives the user's
+// own failures. Call it only after the whole login has succeeded, including any second factor,
+// because later logins from a recorded address no longer count as travel. Do not call it when a
+// token or a session is refreshed. Unlike [Evaluator.Try], it accepts any device token that it is
+// given, even a planted one.
 //
 // The error is a [*RequestError], or a [*SourceError] if a store failed.
 // It is safe to try again.

@@ -14,10 +14,10 @@ import (
 	"github.com/adaptauth/adaptauth/internal/policy"
 )
 
-// An Observer is told of each decision, and of all that is recorded or erased,
-// though not of refused requests. It runs on the caller's goroutine before the
-// call returns, so it must be quick and safe for concurrent use. It must not
-// modify what the event refers to, or log the request's device token.
+// An Observer is called for each decision, and for all that is recorded or erased. It is not called
+// for invalid requests. It runs on the caller's goroutine before the call returns, so it must be
+// quick and safe for concurrent use. It must not modify what the event refers to, or log the
+// request's device token.
 type Observer func(ctx context.Context, event Event)
 
 // Observers returns an [Observer] that calls each of observers in turn. Nil ones
@@ -38,37 +38,37 @@ func Observers(observers ...Observer) Observer {
 type Event struct {
 	Kind     EventKind
 	Request  Request // normalised, with its time filled in
-	Attempt  bool    // the decision is that of Try, Start or Begin
+	Attempt  bool    // the decision was made by Try, Start or Begin
 	Duration time.Duration
 
-	// Decision is set for EventDecision, for the other events of a call to Try or
-	// Finish, and for EventLock and EventBlock to the refusal that starts.
+	// Decision is set for EventDecision, and for the other events of a call to Try or Finish. For
+	// EventLock and EventBlock, it is the refusal that now applies.
 	Decision Decision
 
-	// Outcome is set on the one event with which a step ends, unless it ends in an error.
+	// Outcome is set on the one event that ends a step, unless the step ends in an error.
 	Outcome StepOutcome
 
 	// Login is the login that a step belongs to, or the one that is disowned.
 	Login LoginID
 
-	// Device is the request's device, or after a login the one that the client now
-	// has, or the one that is revoked. It is empty if there is none.
+	// Device is the request's device. After a login it is the device that the client now has, and
+	// for EventRevoke it is the revoked one. It is empty if there is none.
 	Device DeviceID
 
-	// Challenge is set on a login's second factor, to the rule that asked for it.
+	// Challenge is set for a login's second factor. It names the rule that asked for that factor.
 	Challenge string
 
-	// CaptchaRule is set on an attempt that came with a solved CAPTCHA, to the rule that would have asked for one.
-	// To find it, the rules that ask for a CAPTCHA are read, which may call their sources once.
+	// CaptchaRule is set for an attempt that came with a solved CAPTCHA. It names the rule that
+	// would have asked for one. Finding that rule runs the CAPTCHA rules, which may call their
+	// sources once.
 	CaptchaRule string
 
 	// These are set for a [Change].
 	By      string
 	Removed Removed
 
-	// Failures holds every source that failed, even where only a report-only
-	// rule read it. For the other kinds, a failure means that nothing is known
-	// to have changed.
+	// Failures holds every source that failed, even if only a report-only rule read it. For events
+	// other than decisions, a failure means that the change may not have been stored.
 	Failures []*SourceError
 
 	// Attack is set for EventAttackStart.
@@ -80,8 +80,8 @@ type Event struct {
 	repeats                time.Time // when the same wrong password last failed
 }
 
-// AttackSigns are what made [UnderAttack] true: about how many strangers failed
-// Within some time, and how many usually do.
+// AttackSigns are the figures that made [UnderAttack] true. About Failures strangers failed in the
+// time Within, and Usual is how many usually do.
 type AttackSigns struct {
 	Failures, Usual float64
 	Within          time.Duration
@@ -111,14 +111,14 @@ const (
 	EventConfirm    EventKind = "confirm"    // a right answer in a step with Confirm
 )
 
-// These come once, on one replica, however many attempts are under way. While the
-// ledger fails, each replica reports by its own count.
+// Each of these is reported once, by one replica, however many attempts are under way. While the
+// ledger is down, each replica reports from its own count.
 const (
 	EventLock        EventKind = "lock"         // the request's failure has locked its pool
-	EventBlock       EventKind = "block"        // it has had its address blocked
+	EventBlock       EventKind = "block"        // the request's failure has blocked its address
 	EventCopy        EventKind = "copy"         // the request came with a copy of a session or a token
 	EventAttackStart EventKind = "attack_start" // see UnderAttack; the request has only a time
-	EventAttackEnd   EventKind = "attack_end"   // told at the first login or failure after it
+	EventAttackEnd   EventKind = "attack_end"   // reported at the first login or failure after the end
 )
 
 // reportDecision fills in the rest of an event that has its decision.
@@ -153,7 +153,8 @@ func (t *turn) event(kind EventKind, outcome StepOutcome) Event {
 	return event
 }
 
-// findCaptchaRule decides once more without the CAPTCHA, since a rule that asks for a solved one is passed over unread.
+// findCaptchaRule decides again as if no CAPTCHA were solved, because the real decision skips the
+// rules that ask for one.
 func (t *turn) findCaptchaRule() {
 	if t.e.observer == nil || !t.premise.CaptchaPassed {
 		return
@@ -199,8 +200,9 @@ func (e *Evaluator) reportAttack(f *facts) {
 	}
 }
 
-// reportBlock tells if one of the counts that a failure has filled blocks its address.
-// A block is of the others at the address, so no decision on this request would show it.
+// reportBlock reports an EventBlock if a failure has filled a count that blocks its address. The
+// block applies to the other users at that address, so a decision on this request would not show
+// it.
 func (e *Evaluator) reportBlock(f *facts, filled []*policy.Count) {
 	for _, r := range f.program.Rules {
 		for _, count := range filled {
@@ -225,9 +227,9 @@ func (e *SourceError) Error() string { return fmt.Sprintf("%s failed: %v", e.Sou
 // Unwrap returns the source's own error.
 func (e *SourceError) Unwrap() error { return e.Err }
 
-// ErrUnavailable marks, for [errors.Is], a server that cannot be reached or is
-// not ready, and so may come back. The Check methods of the stores and of
-// ldapdir return it; their other errors mean that the settings are wrong.
+// ErrUnavailable means that a server cannot be reached or is not ready, so a retry may help. Match
+// it with [errors.Is]. The Check methods of the stores and of ldapdir return it. Their other errors
+// mean that the settings are wrong.
 var ErrUnavailable = errors.New("the server is unavailable")
 
 // A Source names something that an [Evaluator] depends on.

@@ -15,9 +15,9 @@ import (
 	"github.com/adaptauth/adaptauth/internal/token"
 )
 
-// A turn is one step of a login, from its decision to the record of its outcome.
-// Every call that reserves an attempt or records one runs through its two halves:
-// [turn.admit] in admit.go, and one of the outcomes in outcome.go.
+// A turn is one step of a login, from its decision until its outcome is recorded. Every call that
+// makes a reservation or records an outcome uses its two halves: [turn.admit] in admit.go, and one
+// of the outcomes in outcome.go.
 type turn struct {
 	e       *Evaluator
 	f       *facts
@@ -25,13 +25,13 @@ type turn struct {
 	result  Result
 
 	reservation counts.Reservation // empty if none is held
-	login       layout.LoginID     // zero for a step that is no part of a login
-	number      uint64             // tells the turn's failure from others
+	login       layout.LoginID     // zero for a step that is not part of a login
+	number      uint64             // random; it identifies the turn's failure
 	captchaRule string             // see Event.CaptchaRule
 
 	// These are for Try and its halves.
 	userID    string // as it was spelled, since tokens belong to that
-	newToken  string // is given out if the login needs one; empty means one that is made then
+	newToken  string // issued if the login needs a token; if it is empty, one is made then
 	isConfirm bool
 	isResumed bool // it comes from a ticket, which may have been finished before
 }
@@ -48,7 +48,7 @@ func (e *Evaluator) turnOf(f *facts) turn {
 	return turn{e: e, f: f, premise: premise{CaptchaPassed: f.req.CaptchaPassed}, number: rand.Uint64()}
 }
 
-// newStep is newTurn for a step, which also gives out tokens and sees repeated passwords.
+// newStep is newTurn for Try and Start, which also issue tokens and notice repeated passwords.
 func (e *Evaluator) newStep(ctx context.Context, req Request, step *Step) (turn, error) {
 	if req.Sending && !step.Send {
 		return turn{}, &RequestError{FieldMethod, "is for sending, so its step needs Send, and can have no Check"}
@@ -78,13 +78,14 @@ func (e *Evaluator) newStep(ctx context.Context, req Request, step *Step) (turn,
 	return t, nil
 }
 
-// guessOf keeps 16 bits, so that even with the key it confirms no password.
+// guessOf returns a keyed hash of a password. It keeps only 16 bits, so that even somebody with the
+// key cannot confirm a password from it.
 func (e *Evaluator) guessOf(userID, password string) string {
 	digest := token.MAC(e.guessKey, userID, "\x00", password)
 	return string(hex.AppendEncode(append(make([]byte, 0, 5), 'h'), digest[:2]))
 }
 
-// close gives back a reservation that no outcome has taken, as after an error or a panic.
+// close frees a reservation that no outcome has freed, as after an error or a panic.
 func (t *turn) close(ctx context.Context) {
 	defer t.f.release()
 	if t.reservation != "" {
@@ -111,7 +112,8 @@ func (t *turn) start(ctx context.Context, step *Step) (err error) {
 			d = admit()
 		}
 	}
-	// A deadline can have cut the stores short. Checking now would let a client choose to go without them.
+	// A deadline may have cut the store calls short. If the check ran now, a client could avoid the
+	// stores by setting a short deadline.
 	if ctxErr := endOfContext(ctx); ctxErr != nil {
 		return ctxErr
 	}
@@ -148,8 +150,8 @@ func refusalOf(d *Decision) StepOutcome {
 	return ""
 }
 
-// finish records what came of the check. The user has then given all that was asked,
-// so a store that fails changes no outcome.
+// finish records the outcome of the check. The user has given all that was asked by then, so a
+// store that fails does not change the outcome.
 func (t *turn) finish(ctx context.Context, answer *Answer) error {
 	outcome, err := t.outcomeOf(ctx, answer)
 	defer t.f.outlive(ctx)()
@@ -172,7 +174,7 @@ func (t *turn) finish(ctx context.Context, answer *Answer) error {
 func (t *turn) outcomeOf(ctx context.Context, answer *Answer) (outcome StepOutcome, err error) {
 	switch {
 	case answer.Err != nil && endOfContext(ctx) != nil:
-		return StepWrong, answer.Err // a client that hangs up or sets a deadline can make a check fail after it has compared
+		return StepWrong, answer.Err // otherwise a client could get a free guess by disconnecting during the check
 	case answer.Err != nil:
 		return "", answer.Err
 	case !answer.Right:
@@ -193,7 +195,8 @@ func (t *turn) outcomeOf(ctx context.Context, answer *Answer) (outcome StepOutco
 	return StepPassed, nil
 }
 
-// endOfContext is ctx.Err, but does not wait for the timer of a deadline that has passed. A connection may have noticed it first.
+// endOfContext is like ctx.Err, but also reports a deadline that has passed before its timer has
+// fired. A connection may have noticed that deadline already.
 func endOfContext(ctx context.Context) error {
 	if deadline, ok := ctx.Deadline(); ok && !time.Now().Before(deadline) {
 		return cmp.Or(ctx.Err(), context.DeadlineExceeded)
@@ -201,13 +204,14 @@ func endOfContext(ctx context.Context) error {
 	return ctx.Err()
 }
 
-// bound has the call's sources asked under ctx, and for no longer than stepTimeout.
+// bound makes the call's sources use ctx, with a time limit of stepTimeout.
 func (f *facts) bound(ctx context.Context) (cancel context.CancelFunc) {
 	f.ctx, cancel = context.WithTimeout(ctx, stepTimeout)
 	return cancel
 }
 
-// outlive is bound for a write that goes on when ctx ends, so that hanging up takes no guess off the count.
+// outlive is like bound, for a write that continues after ctx ends. A client then cannot keep a
+// guess from being counted by disconnecting.
 func (f *facts) outlive(ctx context.Context) context.CancelFunc {
 	return f.bound(context.WithoutCancel(ctx))
 }
