@@ -15,7 +15,7 @@ import (
 
 const home, away, school fake.Address = "198.18.1.20", "198.18.6.20", "198.18.3.20"
 
-var storedUsers = []string{"renewed", "guessed", "repeated", "texted", "reset", "pupil", "pupl", "waiting", "stuffed0"}
+var storedUsers = []string{"renewed", "guessed", "repeated", "texted", "reset", "pupil", "pupl", "waiting", "stuffed0", "mailed", "robbed"}
 
 func everyRule(t *testing.T, cfg adaptauth.Config) *adaptauth.Evaluator {
 	texts := func(limit adaptauth.Attempts) adaptauth.Condition {

@@ -216,6 +216,9 @@ func storeEverythingIn(t *testing.T, open opener, where string) {
 	require.NoError(t, err)
 	defer store.Close()
 	storeEverything(t, adaptauth.Config{History: store}, time.Now())
+	later := laterRules(t, adaptauth.Config{History: store})
+	storeSendings(later)
+	storeRecords(later)
 }
 
 // checkOut returns a tree of a commit, with today's program in it.
