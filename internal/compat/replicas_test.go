@@ -85,15 +85,16 @@ func checkDevices(t *testing.T, one, other *replica) {
 	one.expect("in", "password", bob, true)
 
 	copied := *ann
-	renewed := one.expect("in", "code", ann, true)
+	one.expect("in", "code", ann, true)
 	other.expect("code", "password", &copied, true)
 	other.expect("in", "password", ann, true)
-	other.do(call{Do: "revoke", User: "ann", Device: renewed.Device})
+	// Release 4324dc8 knows a device only by the ID that it lists itself, which changes with the token.
+	other.do(call{Do: "revoke", User: "ann", Device: other.activity("ann").Devices[0].ID})
 	one.expect("code", "password", ann, true)
 	other.do(call{Do: "revoke all", User: "bob"})
 	one.expect("code", "password", bob, true)
 
-	assert.Equal(t, withoutMethods(one.activity("ann")), withoutMethods(other.activity("ann")))
+	assert.Equal(t, inEveryRelease(one.activity("ann")), inEveryRelease(other.activity("ann")))
 	for _, from := range []fake.Address{fake.London, fake.Tokyo} {
 		score := call{Do: "score", User: "ann", IP: from.IP()}
 		assert.Contains(t, one.do(score).Score, "true")
@@ -101,15 +102,12 @@ func checkDevices(t *testing.T, one, other *replica) {
 	}
 }
 
-// withoutMethods leaves out what release 180cd21 does not list.
-func withoutMethods(a adaptauth.Activity) adaptauth.Activity {
+// inEveryRelease leaves out what an earlier release does not list, and the IDs of devices.
+func inEveryRelease(a adaptauth.Activity) adaptauth.Activity {
 	for i := range a.Logins {
-		a.Logins[i].Method = ""
+		a.Logins[i].ID, a.Logins[i].Method, a.Logins[i].Device = "", "", ""
 	}
-	for i := range a.Devices {
-		a.Devices[i].Last.Method = ""
-	}
-	return a
+	return adaptauth.Activity{Addresses: a.Addresses, Logins: a.Logins, Devices: a.Devices, Failures: a.Failures}
 }
 
 func checkCounts(t *testing.T, one, other *replica) {
