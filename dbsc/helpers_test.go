@@ -56,6 +56,8 @@ type site struct {
 	requests  int
 	copies    int
 	log       bytes.Buffer
+
+	beforeWrite func() // runs once, as a parallel request that reaches the store first
 }
 
 func inMemory() store {
@@ -84,6 +86,13 @@ func (s *site) Immediate() {}
 func (s *site) Apply(ctx context.Context, now time.Time, ops []ledger.Op) error {
 	if s.isDown {
 		return errors.New("the store is down")
+	}
+	if err := ctx.Err(); err != nil { // as a store on a server does
+		return err
+	}
+	if run := s.beforeWrite; run != nil && ops[0].Kind != ledger.Read {
+		s.beforeWrite = nil
+		run()
 	}
 	return s.store.Apply(ctx, now, ops)
 }

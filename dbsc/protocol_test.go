@@ -1,6 +1,7 @@
 package dbsc_test
 
 import (
+	"context"
 	"crypto"
 	"crypto/ecdsa"
 	"crypto/elliptic"
@@ -10,6 +11,7 @@ import (
 	"crypto/sha256"
 	"crypto/x509"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 	"time"
@@ -106,6 +108,29 @@ func TestBadRefreshes(t *testing.T) {
 	assert.Equal(t, http.StatusForbidden, thief.post(owner.refreshURL, stale).Code, "too late")
 	assert.NotContains(t, thief.cookies, shortCookie)
 	owner.browse(2 * life)
+}
+
+func TestOfTwoParallelRegistrationsOnlyTheFirstHolds(t *testing.T) {
+	owner, his := usualSite(t).browser(nil), newKey()
+	require.True(t, owner.logIn("&code"))
+	thief := owner.steal()
+	owner.beforeWrite = func() { owner.register(newKey()) }
+	assert.Equal(t, http.StatusBadRequest, thief.post(path, sign(his, registering(his), owner.invitation)).Code)
+	assert.NotContains(t, thief.cookies, shortCookie)
+	owner.browse(2 * life)
+}
+
+func TestHangingUpDoesNotSkipTheCheckForAReplay(t *testing.T) {
+	owner := usualSite(t).owner()
+	answer := sign(owner.key, refreshing(owner.key), owner.challenge())
+	owner.obey(owner.post(owner.refreshURL, answer))
+
+	ctx, hangUp := context.WithCancel(t.Context())
+	hangUp()
+	r, reply := httptest.NewRequestWithContext(ctx, http.MethodPost, "https://shop.example"+owner.refreshURL, nil), httptest.NewRecorder()
+	r.Header.Set("Secure-Session-Response", answer)
+	owner.replicas[0].ServeHTTP(reply, r)
+	assert.Equal(t, http.StatusForbidden, reply.Code)
 }
 
 func TestEachOriginHasOneRegistration(t *testing.T) {

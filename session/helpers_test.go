@@ -34,6 +34,9 @@ type site struct {
 	log           []write
 	isDown        bool
 	calls, writes int
+
+	// Each of these runs once, as a parallel request that reaches the store first.
+	beforeCall, beforeWrite func()
 }
 
 type write struct {
@@ -74,11 +77,20 @@ func usualSite(t testing.TB) *site { return newSite(t, 2, adaptauth.Config{}, se
 // Immediate leaves the shield out, whose pauses are in real time.
 func (s *site) Immediate() {}
 
+func runOnce(hook *func()) {
+	if run := *hook; run != nil {
+		*hook = nil
+		run()
+	}
+}
+
 func (s *site) Apply(ctx context.Context, now time.Time, ops []ledger.Op) error {
+	runOnce(&s.beforeCall)
 	if s.calls++; s.isDown {
 		return errDown
 	}
 	if changes := slices.DeleteFunc(slices.Clone(ops), func(op ledger.Op) bool { return op.Kind == ledger.Read }); len(changes) > 0 {
+		runOnce(&s.beforeWrite)
 		s.log = append(s.log, write{now, changes})
 		s.writes++
 	}

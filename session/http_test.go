@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/adaptauth/adaptauth"
+	fake "github.com/adaptauth/adaptauth/adaptauthtest"
 	"github.com/adaptauth/adaptauth/httplogin"
 	"github.com/adaptauth/adaptauth/session"
 )
@@ -86,4 +87,11 @@ func TestTheMiddleware(t *testing.T) {
 	assert.Contains(t, thief.get(ann), "has ended")
 	assert.Contains(t, owner.get(ann), "has ended")
 	assert.Equal(t, "served", owner.get(bob))
+}
+
+func TestTheProofIsKeptFromScriptsAndOtherHosts(t *testing.T) {
+	c, reply := usualSite(t).client(fake.Oslo).logIn(), httptest.NewRecorder()
+	require.NoError(t, c.replicas[0].Watch.Start(reply, httptest.NewRequest(http.MethodPost, "https://shop.example/", nil), c.user, c.login.ID))
+	assert.Equal(t, "__Host-adaptauth-session-"+string(c.login.ID)+"="+c.proof+"; Path=/; Max-Age=34560000; HttpOnly; Secure; SameSite=Lax",
+		reply.Header().Get("Set-Cookie"))
 }

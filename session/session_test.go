@@ -2,6 +2,7 @@ package session_test
 
 import (
 	"context"
+	"strings"
 	"testing"
 	"time"
 
@@ -65,6 +66,34 @@ func TestAnEndedSessionStaysEndedInAnOutage(t *testing.T) {
 	s.isDown = true
 	s.pass(time.Hour)
 	assert.True(t, c.check(0).Ended)
+}
+
+func TestAStoreThatHasLostEverythingRestoresNoSessionInUse(t *testing.T) {
+	c := usualSite(t).client(fake.Oslo).logIn()
+	c.browse(10 * time.Minute)
+	c.ledger, _ = adaptauth.NewMemoryLedger(0)
+	c.pass(rotate)
+	assert.Equal(t, session.Expired, c.check(0).Reason)
+}
+
+func TestAnEndingBetweenAChecksReadAndItsWriteIsSeen(t *testing.T) {
+	c := usualSite(t).client(fake.Oslo).logIn()
+	c.beforeWrite = func() { c.logOut(1) }
+	assert.Equal(t, session.Revoked, c.check(0).Reason)
+	assert.Empty(t, c.activity().Sessions)
+}
+
+func TestTwoCopiesThatSettleAtOnceAreCaught(t *testing.T) {
+	owner := usualSite(t).client(fake.Oslo).logIn()
+	thief := owner.copyTo(fake.Tokyo)
+	owner.check(0)
+	owner.pass(rotate)
+	for range 2 { // each is offered a successor, and brings it back
+		require.False(t, owner.check(0).Ended || thief.check(1).Ended)
+	}
+	owner.pass(grace)
+	owner.beforeWrite = func() { require.False(t, thief.check(1).Ended) }
+	assert.Equal(t, session.Copied, owner.check(0).Reason)
 }
 
 type directory struct{ disabled bool }
@@ -185,6 +214,29 @@ func TestAStolenTokenIsWorthlessOnceItsOwnerHasLoggedInAgain(t *testing.T) {
 	}
 }
 
+func TestWhenARetiredTokenProvesACopy(t *testing.T) {
+	for name, c := range map[string]struct {
+		after  time.Duration
+		from   fake.Address
+		agent  string
+		copies int
+	}{
+		"a login that crossed its retirement": {time.Minute, fake.Tokyo, fake.FirefoxOnLinux, 0},
+		"a later one":                         {time.Minute + time.Second, fake.Tokyo, fake.FirefoxOnLinux, 1},
+		"another browser at her address":      {time.Hour, fake.Oslo, strings.Replace(fake.ChromeOnWindows, "Windows NT 10.0; Win64; x64", "X11; Linux x86_64", 1), 1},
+		"another system at her address":       {time.Hour, fake.Oslo, strings.Replace(fake.FirefoxOnLinux, "X11; Linux x86_64", "Windows NT 10.0", 1), 1},
+	} {
+		owner := usualSite(t).client(fake.Oslo).logIn()
+		old := owner.copyTo(c.from)
+		old.agent = c.agent
+		owner.pass(time.Hour)
+		owner.keep(owner.try(false)).check(0)
+		owner.pass(c.after)
+		assert.False(t, old.try(false).Login.KnownDevice, name)
+		assert.Equal(t, c.copies, owner.count(adaptauth.EventCopy), name)
+	}
+}
+
 func TestAThiefWhoLogsInFirstIsCaughtWhenTheOwnerDoes(t *testing.T) {
 	for _, isWatched := range []bool{true, false} {
 		s := usualSite(t)
@@ -270,16 +322,20 @@ func TestAKeyCanBeReplaced(t *testing.T) {
 	}
 }
 
+// FuzzCheck has a key that has signed no proof, so every request must be ended, and without the store.
 func FuzzCheck(f *testing.F) {
 	s := usualSite(f)
 	c := s.client(fake.Oslo).logIn()
+	watch, err := session.New(session.Config{Evaluator: s.replicas[0].Evaluator, Keys: [][]byte{[]byte("a key that has signed nothing")}})
+	require.NoError(f, err)
 	f.Add(string(c.login.ID), c.proof)
+	f.Add(string(c.login.ID), c.proof+strings.Repeat("A", 22)) // as long as a bound one
 	f.Add("", "\x00")
 	f.Fuzz(func(t *testing.T, login, proof string) {
-		req := c.request()
+		req, calls := c.request(), s.calls
 		req.Login, req.Proof = adaptauth.LoginID(login), proof
-		if result, _ := s.replicas[0].Check(t.Context(), req); !result.Ended {
-			assert.Equal(t, c.proof, proof)
-		}
+		result, _ := watch.Check(t.Context(), req)
+		require.True(t, result.Ended)
+		require.Equal(t, calls, s.calls)
 	})
 }
