@@ -2,6 +2,9 @@ package adaptauth_test
 
 import (
 	"context"
+	"encoding/base64"
+	"encoding/binary"
+	"hash/crc32"
 	"strings"
 	"testing"
 	"time"
@@ -118,4 +121,25 @@ func TestABadTicketChangesNothing(t *testing.T) {
 	h.now = h.now.Add(5 * time.Minute)
 	refused(good, "expired")
 	assert.Len(t, h.events, 1)
+}
+
+// FuzzTicket also gives each input a right checksum, or none would get as far as the JSON.
+func FuzzTicket(f *testing.F) {
+	f.Add([]byte(`{"Version":1,"Expires":"2999-01-01T00:00:00Z","Request":{"UserID":"ann","IP":"192.0.2.1","Device":"a","SecondFactor":true},`+
+		`"IsLive":true,"Confirm":false,"Reservation":"AAAA","Number":1,"Login":"AAAA","Sent":"a","NewToken":"b"}`), true)
+	f.Add([]byte(`{"Version":1,"Expires":"2999-01-01T00:00:00Z","Request":{"UserID":"ann","IP":"::1"},"Reservation":"AAAA"}`), false)
+	f.Fuzz(func(t *testing.T, content []byte, isRight bool) {
+		h := newHalves(t, guessing)
+		for _, ticket := range []string{
+			string(content), base64.RawURLEncoding.EncodeToString(binary.BigEndian.AppendUint32(content, crc32.ChecksumIEEE(content))),
+		} {
+			result, err := h.first.Finish(t.Context(), Ticket(ticket), Answer{Right: isRight, Remember: true})
+			if err != nil {
+				require.ErrorAs(t, err, new(*RequestError))
+			}
+			if err != nil || !isRight {
+				require.NotEqual(t, StepPassed, result.Outcome)
+			}
+		}
+	})
 }

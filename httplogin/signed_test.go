@@ -82,6 +82,35 @@ func TestALinkDisownsItsLoginAndDoesNothingElse(t *testing.T) {
 	assert.False(t, thief.isTrusted("ann b"))
 }
 
+func TestALinkLastsThirtyDays(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newSite(t, httplogin.Config{Key: key}).browser(fake.Tokyo)
+		token, err := b.guard.DisownToken("ann", b.logIn("ann", true).ID)
+		require.NoError(t, err)
+		time.Sleep(30 * 24 * time.Hour)
+		_, err = b.guard.Disown(b.request(), token)
+		require.NoError(t, err)
+		time.Sleep(time.Second)
+		_, err = b.guard.Disown(b.request(), token)
+		assert.ErrorIs(t, err, httplogin.ErrExpired)
+	})
+}
+
+// FuzzSigned has a key that has signed no waiting user and no link, so nothing may pass for either.
+func FuzzSigned(f *testing.F) {
+	f.Add("")
+	f.Add(strings.Repeat("A", 64))
+	f.Fuzz(func(t *testing.T, text string) {
+		b := newSite(t, httplogin.Config{Key: key, Header: "Device"}).browser(fake.Oslo)
+		r := b.request()
+		r.Header.Set("Device-Waiting", text)
+		_, err := b.guard.Waiting(r)
+		require.ErrorIs(t, err, httplogin.ErrExpired)
+		_, err = b.guard.Disown(r, text)
+		require.ErrorIs(t, err, httplogin.ErrExpired)
+	})
+}
+
 func TestSigningNeedsAKey(t *testing.T) {
 	b := newSite(t, httplogin.Config{}).browser(fake.Oslo)
 	_, _ = b.password("ann", right)

@@ -53,6 +53,16 @@ func TestTheLongestDetailFitsAMember(t *testing.T) {
 	assert.LessOrEqual(t, len(login.Detail()), 255)
 }
 
+func FuzzParseLoginID(f *testing.F) {
+	ann, bob := UserOf("ann"), UserOf("bob")
+	f.Add(LoginID{1}.Text(&ann))
+	f.Add(LoginID{1}.Text(&bob))
+	f.Fuzz(func(t *testing.T, text string) {
+		id, _, isAnns := ParseLoginID(&ann, text)
+		require.Equal(t, text != "" && strings.ToLower(text) == id.Text(&ann), isAnns)
+	})
+}
+
 func FuzzParseLogin(f *testing.F) {
 	detail := (&Login{IP: netip.MustParseAddr("2001:db8::1"), Device: Device{1}, Browser: "b"}).Detail()
 	for _, seed := range []string{"", detail, detail[:len(detail)-1], detail + "\x01x"} {
