@@ -5,7 +5,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
-	"slices"
 	"testing"
 	"time"
 
@@ -23,8 +22,7 @@ var shopEnds = attacksFrom.Add(30 * day)
 // BenchmarkAttackersWhoAdapt measures no time. It puts each attacker who has read the
 // recipe among the shop's customers, and prints how many of his guesses were checked.
 func BenchmarkAttackersWhoAdapt(b *testing.B) {
-	config := shopConfig(b, *recipe)
-	customers := slices.DeleteFunc(readShop(b), func(v visit) bool { return v.who.isAttacker() })
+	config, customers := shopConfig(b, *recipe), readCustomers(b)
 	steady := func(perDay float64) func(float64) float64 { return func(float64) float64 { return perDay } }
 	ramp := func(daysLeft float64) float64 { return 3000 / math.Pow(1.08, daysLeft) }
 	ownLogins := func() []visit {
@@ -37,11 +35,10 @@ func BenchmarkAttackersWhoAdapt(b *testing.B) {
 	const manyNames = math.MaxInt32
 	for _, site := range []struct {
 		name   string
-		visits func() []visit
+		visits []visit
 	}{
-		{"the shop", func() []visit { return customers }},
-		{"a tenth", func() []visit { return aTenth(customers, false) }},
-		{"tenfold", func() []visit { return tenTimes(customers, false) }},
+		{"the shop", customers},
+		{"a tenth", aTenth(customers, false)},
 	} {
 		for _, c := range []struct {
 			name   string
@@ -56,8 +53,7 @@ func BenchmarkAttackersWhoAdapt(b *testing.B) {
 			{name: "trickle", visits: attempts(30, steady(20), manyNames)},
 		} {
 			b.Run(site.name+"/"+c.name, func(b *testing.B) {
-				p := play{config: config, visits: slices.Concat(site.visits(), c.visits), pause: c.pause}
-				slices.SortStableFunc(p.visits, func(x, y visit) int { return x.time.Compare(y.time) })
+				p := play{config: config, visits: inOrder(site.visits, c.visits), pause: c.pause}
 				for b.Loop() {
 					t := p.run(b)
 					fmt.Printf("\nRESULT %s, %s: checked %v, or %d a day; honest CAPTCHAs %v\n",
@@ -65,6 +61,16 @@ func BenchmarkAttackersWhoAdapt(b *testing.B) {
 				}
 			})
 		}
+	}
+	for _, size := range []float64{1, 10} {
+		b.Run(fmt.Sprintf("tenfold/slow ramp times %v", size), func(b *testing.B) {
+			guesses := attempts(74, func(daysLeft float64) float64 { return size * ramp(daysLeft) }, manyNames)
+			p := play{config: config, visits: inOrder(tenTimes(customers, false), guesses)}
+			for b.Loop() {
+				t := p.run(b)
+				fmt.Printf("\nRESULT tenfold, slow ramp times %v: checked %v; alarms %v\n", size, t.checked, t.alarms)
+			}
+		})
 	}
 	b.Run("real botnet", func(b *testing.B) {
 		p := play{config: config, visits: readRealBotnet(b)}
@@ -77,7 +83,7 @@ func BenchmarkAttackersWhoAdapt(b *testing.B) {
 // attempts returns wrong passwords for the shop's last days, each from an address of its
 // own. They come at random, at a daily rate that depends on how many days are left.
 func attempts(days float64, perDay func(daysLeft float64) float64, names int) (visits []visit) {
-	random := rand.New(rand.NewPCG(1, uint64(names)))
+	random := rand.New(rand.NewPCG(*seed, uint64(names)))
 	for left := days; left > 0; left -= random.ExpFloat64() / perDay(left) {
 		ip := randomAddress(random)
 		for address.IsPrivate(ip) || !ip.IsGlobalUnicast() {

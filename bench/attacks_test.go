@@ -12,7 +12,10 @@ import (
 	"github.com/adaptauth/adaptauth"
 )
 
-var recipe = flag.String("recipe", "../examples/recipes/consumer.yaml", "the policy that the shop's attempts are put to")
+var (
+	recipe = flag.String("recipe", "../examples/recipes/consumer.yaml", "the policy that the shop's attempts are put to")
+	seed   = flag.Uint64("seed", 1, "picks the victims, times and addresses of the attackers who are not in the shop's log")
+)
 
 // BenchmarkAttacks measures no time: it plays the simulated shop, and prints who got in.
 func BenchmarkAttacks(b *testing.B) {
@@ -60,6 +63,8 @@ func printPlay(name string, failing, solving *tally) {
 	line("bots' right passwords let in: %v", solving.botsIn)
 	line("stealers let in: %v", solving.stealersIn)
 	line("honest logins asked for a code: %v, %v", solving.codes, failing.codes)
+	line("those codes by rule: %v", solving.codesByRule)
+	line("honest users whose token was taken for a copy: %d", len(solving.copies))
 	line("honest CAPTCHAs in quiet weeks: %v", solving.quietCaptchas)
 	line("honest CAPTCHAs after that: %v, %v", solving.captchas, failing.captchas)
 	line("honest logins refused: %v, %v", solving.refused, failing.refused)

@@ -2,6 +2,7 @@ package bench
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strconv"
 	"testing"
@@ -25,6 +26,10 @@ type play struct {
 	botsSolve  bool // attackers pay to have CAPTCHAs solved
 	noPassword bool // the step is not given the password, so a repeated one counts each time
 	fail2ban   bool // an address is banned for ten minutes after five failures in ten
+	sessions   bool // each login starts a session that can be watched
+
+	// giveUp is how many honest people in ten give up when they are asked for a code.
+	giveUp uint32
 
 	// pause is how long an attacker waits after he has met a CAPTCHA.
 	pause time.Duration
@@ -43,83 +48,105 @@ func shopConfig(b *testing.B, policyFile string) adaptauth.Config {
 }
 
 // An outcome is what came of a visit.
-type outcome struct{ captcha, checked, code, in bool }
+type outcome struct {
+	captcha, checked, code, in, gaveUp bool
 
-func (p play) run(b *testing.B) *tally {
-	var now, pausedUntil time.Time
-	t, tokens, bans := newTally(), map[string]string{}, jail{}
-	replicas := p.start(b, t, &now)
-	for i, v := range p.visits {
-		now = v.time
-		if v.who.isAttacker() && now.Before(pausedUntil) {
-			continue
-		}
-		if p.fail2ban && bans.holds(v) {
-			t.add(v, outcome{})
-			continue
-		}
-		o, token := p.logIn(b, replicas[i%len(replicas)], v, tokens[v.device], i)
-		if v.who.isAttacker() && o.captcha {
-			pausedUntil = now.Add(p.pause)
-		}
-		if v.device != "" {
-			tokens[v.device] = token
-		}
-		if p.fail2ban && v.password != "right" {
-			bans.note(v)
-		}
-		t.add(v, o)
-	}
-	return t
+	rule  string // the one that decided the password step
+	login adaptauth.LoginID
 }
 
-func (p play) start(b *testing.B, t *tally, now *time.Time) (replicas []*adaptauth.Evaluator) {
+// A site is a play that is under way.
+type site struct {
+	play
+	b          *testing.B
+	now        time.Time
+	serial     int // how many steps there have been
+	evaluators []*adaptauth.Evaluator
+	tokens     map[string]string // by device
+	tally      *tally
+}
+
+func (p play) open(b *testing.B) *site {
+	s := &site{play: p, b: b, tokens: map[string]string{}, tally: newTally()}
 	store, err := adaptauth.NewMemoryStore(adaptauth.HistoryLimits{})
 	require.NoError(b, err)
 	config := p.config
-	config.History, config.Observer, config.Now = store, t.observe, func() time.Time { return *now }
+	config.Ledger, err = adaptauth.NewMemoryLedger(8 << 30) // at its default size it would drop the largest site's devices
+	require.NoError(b, err)
+	config.History, config.Observer, config.Now = store, s.tally.observe, func() time.Time { return s.now }
 	config.GuessKey = []byte("the same on every replica")
 	for range max(p.replicas, 1) {
 		e, err := adaptauth.New(config)
 		require.NoError(b, err)
-		replicas = append(replicas, e)
+		s.evaluators = append(s.evaluators, e)
 	}
-	return replicas
+	return s
 }
 
-func (p play) logIn(b *testing.B, e *adaptauth.Evaluator, v visit, token string, serial int) (o outcome, kept string) {
-	req := adaptauth.Request{UserID: v.user, IP: v.ip, UserAgent: v.agent, Device: token, Time: v.time}
+func (p play) run(b *testing.B) *tally {
+	var pausedUntil time.Time
+	s, bans := p.open(b), jail{}
+	for _, v := range p.visits {
+		if v.who.isAttacker() && v.time.Before(pausedUntil) {
+			continue
+		}
+		if p.fail2ban && bans.holds(v) {
+			s.tally.add(v, outcome{})
+			continue
+		}
+		o := s.logIn(v)
+		if v.who.isAttacker() && o.captcha {
+			pausedUntil = v.time.Add(p.pause)
+		}
+		if p.fail2ban && v.password != "right" {
+			bans.note(v)
+		}
+		s.tally.add(v, o)
+	}
+	return s.tally
+}
+
+func (s *site) logIn(v visit) outcome { return s.logInWithKey(v, "") }
+
+func (s *site) logInWithKey(v visit, boundKey string) (o outcome) {
+	s.now, s.serial = v.time, s.serial+1
+	e := s.evaluators[s.serial%len(s.evaluators)]
+	req := adaptauth.Request{UserID: v.user, IP: v.ip, UserAgent: v.agent, Device: s.tokens[v.device], BoundKey: boundKey, Time: v.time}
 	step := adaptauth.Step{
-		Password: v.password,
+		Password: v.password, Session: s.sessions,
 		Check: func(context.Context) (bool, error) {
 			o.checked = true
 			return v.password == "right", nil
 		},
 		Captcha: func(context.Context) (bool, error) {
 			o.captcha = true
-			return v.who == honest || v.who == cover || v.who.isAttacker() && p.botsSolve, nil
+			return v.who == honest || v.who == cover || v.who.isAttacker() && s.botsSolve, nil
 		},
 	}
-	if p.noPassword {
+	if s.noPassword {
 		step.Password = ""
 	} else if v.password == "wrong" {
-		step.Password += strconv.Itoa(serial)
+		step.Password += strconv.Itoa(s.serial)
 	}
-	if p.before != nil {
-		p.before(e, req)
+	if s.before != nil {
+		s.before(e, req)
 	}
-	result, err := e.Try(b.Context(), req, step)
-	o.code = result.Outcome == adaptauth.StepNeedsSecondFactor
-	if o.code && (v.who == honest || v.who == cover) {
+	result, err := e.Try(s.b.Context(), req, step)
+	o.code, o.rule = result.Outcome == adaptauth.StepNeedsSecondFactor, result.Decision.Rule
+	o.gaveUp = o.code && v.who == honest && isAmong(fmt.Sprint(v.user, v.time.Unix()), s.giveUp)
+	if o.code && !o.gaveUp && (v.who == honest || v.who == cover) {
 		req.Method, req.SecondFactor, req.Device = adaptauth.MethodCode, true, result.Token
 		right := func(context.Context) (bool, error) { return true, nil }
-		result, err = e.Try(b.Context(), req, adaptauth.Step{Check: right, Remember: isAmong(v.device, 7)})
+		result, err = e.Try(s.b.Context(), req, adaptauth.Step{Check: right, Remember: isAmong(v.device, 7), Session: s.sessions})
 	}
 	if err != nil || result.Unrecorded != nil || result.Decision.Degraded {
-		b.Fatalf("%+v: %+v, %v", v, result, err)
+		s.b.Fatalf("%+v: %+v, %v", v, result, err)
 	}
-	o.in = result.Outcome == adaptauth.StepPassed
-	return o, result.Token
+	if v.device != "" {
+		s.tokens[v.device] = result.Token
+	}
+	o.in, o.login = result.Outcome == adaptauth.StepPassed, result.Login.ID
+	return o
 }
 
 // A jail is fail2ban's default: each address's latest failures.

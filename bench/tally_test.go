@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -33,6 +34,9 @@ type tally struct {
 	codes, refused              share
 	quietCaptchas, captchas     share
 
+	codesByRule map[string]int
+	copies      map[string]time.Time // when each user's cookies were first taken for copied
+
 	attacks map[actor]*course
 	alarms  []alarm
 }
@@ -43,18 +47,30 @@ type course struct {
 	last                time.Time
 }
 
-type alarm struct{ start, end time.Time }
+type alarm struct {
+	start, end time.Time
+	signs      adaptauth.AttackSigns
+}
+
+func (a alarm) String() string {
+	return fmt.Sprintf("on %s at %.0f failures in %v, where %.0f are usual;", a.start.Format(time.DateOnly), a.signs.Failures, a.signs.Within, a.signs.Usual)
+}
 
 func newTally() *tally {
-	return &tally{attacks: map[actor]*course{cloud: {}, botnet: {}, burst: {}, slow: {}, adapter: {}}}
+	return &tally{
+		codesByRule: map[string]int{}, copies: map[string]time.Time{},
+		attacks: map[actor]*course{cloud: {}, botnet: {}, burst: {}, slow: {}, adapter: {}},
+	}
 }
 
 func (t *tally) observe(_ context.Context, e adaptauth.Event) {
 	switch e.Kind {
 	case adaptauth.EventAttackStart:
-		t.alarms = append(t.alarms, alarm{start: e.Request.Time})
+		t.alarms = append(t.alarms, alarm{start: e.Request.Time, signs: e.Attack})
 	case adaptauth.EventAttackEnd:
 		t.alarms[len(t.alarms)-1].end = e.Request.Time
+	case adaptauth.EventCopy:
+		t.copies[e.Request.UserID] = cmp.Or(t.copies[e.Request.UserID], e.Request.Time)
 	default:
 	}
 }
@@ -70,7 +86,10 @@ func (t *tally) add(v visit, o outcome) {
 		t.captchas.add(o.captcha)
 		if isRight {
 			t.codes.add(o.code)
-			t.refused.add(!o.in)
+			t.refused.add(!o.in && !o.gaveUp)
+		}
+		if o.code {
+			t.codesByRule[o.rule]++
 		}
 	case v.who == stealer:
 		t.stealersIn.add(o.in)
