@@ -132,7 +132,7 @@ rules:
 
   # Bots can pay to have CAPTCHAs solved, so the bar is lower in an attack.
   - name: unusual in an attack
-    when: {stranger: true, under_attack: true, login_risk_at_least: 88}
+    when: {stranger: true, under_attack: true, login_risk_at_least: 89.5}
     then: step_up
 
   # A new device on one of the customer's own networks is let be. docs/score.md says how to choose the number.
