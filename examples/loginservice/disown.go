@@ -2,32 +2,22 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
-	"time"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/httplogin"
 )
 
-const disownLifetime = 7 * 24 * time.Hour
-
-// A disownLink is what a "this wasn't me" link carries. We sign it, because anybody
-// can make up a login's ID, and could then sign the user out whenever he liked.
-type disownLink struct {
-	User    string
-	Login   adaptauth.LoginID
-	Expires time.Time
-}
-
 func (s *service) tellOfSignIn(user string, login adaptauth.Login) error {
-	signed, err := s.signer.Encode("disown", disownLink{user, login.ID, s.now().Add(disownLifetime)})
+	token, err := s.guard.DisownToken(user, login.ID)
 	if err != nil {
 		return err
 	}
 	text := fmt.Sprintf("New sign-in from %s in %s. If that was not you, tell us by this link, and change your password.",
 		browserOf(login), placeOf(login.Location))
-	s.mail(user, text, s.origin+"/disown?link="+url.QueryEscape(signed))
+	s.mail(user, text, s.origin+"/disown?link="+token)
 	return nil
 }
 
@@ -39,29 +29,23 @@ func (s *service) tellOfCopy(_ context.Context, event adaptauth.Event) {
 	}
 }
 
-// withDisownLink needs no session, since the owner may be reading her mail on any device.
-func (s *service) withDisownLink(handle func(http.ResponseWriter, *http.Request, disownLink)) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		var link disownLink
-		if err := s.signer.Decode("disown", r.FormValue("link"), &link); err != nil || !s.now().Before(link.Expires) {
-			s.render(w, http.StatusGone, "forgot", form{Problem: "That link is broken, or too old. A new password signs everybody else out too."})
-			return
-		}
-		handle(w, r, link)
-	}
-}
-
 // showDisown changes nothing, because mail scanners open links too.
-func (s *service) showDisown(w http.ResponseWriter, r *http.Request, link disownLink) {
-	s.render(w, http.StatusOK, "disown", form{User: link.User, Link: r.FormValue("link")})
+func (s *service) showDisown(w http.ResponseWriter, r *http.Request) {
+	s.render(w, http.StatusOK, "disown", form{Link: r.FormValue("link")})
 }
 
 // takeDisown undoes the login and all that followed it. The thief still knows the password, so a reset comes next.
-func (s *service) takeDisown(w http.ResponseWriter, r *http.Request, link disownLink) {
-	s.accounts.removePasskeys(link.User) // he may have added one
-	if _, err := s.ev.Disown(context.WithoutCancel(r.Context()), link.User, link.Login); err != nil {
+// It needs no session, since the owner may be reading her mail on any device.
+func (s *service) takeDisown(w http.ResponseWriter, r *http.Request) {
+	user, err := s.guard.Disown(r, r.FormValue("link"))
+	if errors.Is(err, httplogin.ErrExpired) {
+		s.render(w, http.StatusGone, "forgot", form{Problem: "That link is broken, or too old. A new password signs everybody else out too."})
+		return
+	}
+	s.accounts.removePasskeys(user) // he may have added one, so do this even if the store has failed
+	if err != nil {
 		s.fail(w, err)
 		return
 	}
-	s.render(w, http.StatusOK, "forgot", form{User: link.User, Disowned: true})
+	s.render(w, http.StatusOK, "forgot", form{User: user, Disowned: true})
 }

@@ -40,6 +40,7 @@ func (s *service) try(w http.ResponseWriter, r *http.Request, step httplogin.Ste
 }
 
 // askForCode follows [httplogin.ErrSecondFactor]. The ticket shows that the first factor was right.
+// [httplogin.Guard.Waiting] shows that too, but a password reset could not take its cookie back.
 func (s *service) askForCode(w http.ResponseWriter, r *http.Request, user string, isShared bool) {
 	ticket := rand.Text()
 	s.waiting.put(ticket, user)

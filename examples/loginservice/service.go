@@ -10,7 +10,6 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/gorilla/securecookie"
 	"github.com/gorilla/sessions"
 
 	"github.com/adaptauth/adaptauth"
@@ -59,7 +58,6 @@ type service struct {
 	watch    *session.Watch
 	binder   *dbsc.Binder
 	cookies  *sessions.CookieStore
-	signer   *securecookie.SecureCookie // of the links that say "this wasn't me"
 	captchas captchas
 	passkeys passkeys
 	provider *provider
@@ -76,7 +74,6 @@ func newService(ctx context.Context, cfg config) (s *service, err error) {
 	s = &service{
 		config:   cfg,
 		cookies:  newCookieStore(cfg),
-		signer:   securecookie.New(cfg.key("links"), nil).SetSerializer(securecookie.JSONEncoder{}),
 		waiting:  newTickets[string](cfg.now, codeLifetime),
 		captchas: captchas{newTickets[[]byte](cfg.now, 10*time.Minute)},
 		links:    newTickets[string](cfg.now, linkLifetime),
@@ -95,7 +92,7 @@ func newService(ctx context.Context, cfg config) (s *service, err error) {
 		return nil, err
 	}
 	s.guard, err = httplogin.New(httplogin.Config{
-		Evaluator: s.ev, Logger: cfg.logger, Proxies: cfg.proxies, Captcha: s.captchas, Sessions: starter,
+		Evaluator: s.ev, Logger: cfg.logger, Proxies: cfg.proxies, Key: cfg.key("links"), Captcha: s.captchas, Sessions: starter,
 	})
 	if err != nil {
 		return nil, err
@@ -163,8 +160,8 @@ func (s *service) routes() *http.ServeMux {
 	mux.HandleFunc("GET /reset", s.withLink(s.showReset))
 	mux.HandleFunc("POST /reset", s.once(s.withLink(s.takeReset)))
 
-	mux.HandleFunc("GET /disown", s.withDisownLink(s.showDisown))
-	mux.HandleFunc("POST /disown", s.withDisownLink(s.takeDisown))
+	mux.HandleFunc("GET /disown", s.showDisown)
+	mux.HandleFunc("POST /disown", s.takeDisown)
 
 	mux.Handle("GET /{$}", s.signedIn(s.showSecurity))
 	mux.Handle("POST /end", s.signedIn(s.endListed))
