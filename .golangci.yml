@@ -25,6 +25,7 @@ linters:
         internal:
           files:
             - "${base-path}/internal/**"
+            - "!${base-path}/internal/dossier/**"
             - "!${base-path}/internal/storeconfig/**"
             - "!${base-path}/internal/storetest/**"
             - "!$test"

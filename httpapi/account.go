@@ -23,7 +23,7 @@ func (h *handler) activity(c *call) reply {
 
 func (h *handler) why(c *call) reply {
 	f := newForm(c.body)
-	userID, ip := f.required("user_id"), f.address("ip_address")
+	userID, ip := f.required("user_id"), f.address()
 	if err := f.err(); err != nil {
 		return badRequest(err)
 	}
@@ -38,7 +38,7 @@ func (h *handler) why(c *call) reply {
 func (h *handler) unlock(c *call) reply {
 	f := newForm(c.body)
 	user := adaptauth.Change{Kind: adaptauth.EventUnlock, UserID: f.text("user_id")}
-	address := adaptauth.Change{Kind: adaptauth.EventUnlock, IP: f.address("ip_address")}
+	address := adaptauth.Change{Kind: adaptauth.EventUnlock, IP: f.address()}
 	switch {
 	case !address.IP.IsValid():
 		return h.change(c, f, user)

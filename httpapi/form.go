@@ -35,9 +35,9 @@ func read[T any](f *form, key string, get func(key string) (T, error)) T {
 	return value
 }
 
-func (f *form) text(key string) string        { return read(f, key, f.body.text) }
-func (f *form) flag(key string) bool          { return read(f, key, f.body.flag) }
-func (f *form) address(key string) netip.Addr { return read(f, key, f.body.address) }
+func (f *form) text(key string) string { return read(f, key, f.body.text) }
+func (f *form) flag(key string) bool   { return read(f, key, f.body.flag) }
+func (f *form) address() netip.Addr    { return read(f, "ip_address", f.body.address) }
 
 func (f *form) facts() *adaptauth.Facts {
 	return read(f, "facts", func(string) (*adaptauth.Facts, error) { return readFacts(f.body) })

@@ -74,7 +74,7 @@ type sessionReply struct {
 }
 
 func sessionRequest(f *form) session.Request {
-	return session.Request{UserID: f.required("user_id"), IP: f.address("ip_address"), UserAgent: f.text("user_agent")}
+	return session.Request{UserID: f.required("user_id"), IP: f.address(), UserAgent: f.text("user_agent")}
 }
 
 // checkSession answers a malformed proof with an ending and not with an error, since it comes from the client.

@@ -41,7 +41,7 @@ type stepReply struct {
 
 func readStep(f *form) (adaptauth.Request, adaptauth.Step) {
 	req := adaptauth.Request{
-		UserID: f.text("user_id"), IP: f.address("ip_address"), UserAgent: f.text("user_agent"), Device: f.text("token"),
+		UserID: f.text("user_id"), IP: f.address(), UserAgent: f.text("user_agent"), Device: f.text("token"),
 		Method: adaptauth.Method(f.text("method")), SecondFactor: f.flag("second_factor"), Guess: f.text("guess"),
 		CaptchaPassed: f.flag("captcha_passed"), Facts: f.facts(), Application: f.text("application"),
 	}

@@ -208,7 +208,7 @@ func (s *site) play() {
 			s.logIn(b, true)
 		case s.oneIn(20):
 			s.try(b, adaptauth.MethodPasskey, adaptauth.Step{Check: says(true), Remember: true})
-		case s.oneIn(20):
+		case s.oneIn(19):
 			s.try(b, adaptauth.MethodCode, adaptauth.Step{Check: says(!s.oneIn(3)), Confirm: true})
 		default:
 			s.logIn(b, !s.oneIn(20))

@@ -93,11 +93,12 @@ func (v view) stranger() answer {
 func (m *model) counted(l *policy.Count, keeper string) bit {
 	noun := [...]string{policy.Failures: "failure", policy.FailedUsers: "failed user", policy.Tries: "attempt", policy.TriesFrom: "attempt", policy.TriesOnSite: "attempt"}[l.Of]
 	from := ""
-	if l.IPv4Prefix != 0 {
+	switch {
+	case l.IPv4Prefix != 0:
 		from = fmt.Sprintf(" from the same /%d or /%d", l.IPv4Prefix, l.IPv6Prefix)
-	} else if l.Of == policy.TriesFrom {
+	case l.Of == policy.TriesFrom:
 		from = " from the same address"
-	} else if l.Of == policy.TriesOnSite {
+	case l.Of == policy.TriesOnSite:
 		from = " on the whole site"
 	}
 	words := fmt.Sprintf("after %s%s in the last %s%s", safetext.Plural(l.AtLeast, noun), from, span(l.Within), keeper)

@@ -61,9 +61,10 @@ func LimitsOf(p *policy.Policy) (l Limits) {
 			l.Counters = append(l.Counters, c)
 			most := &l.most[c.Of]
 			most.AtLeast, most.Within = max(most.AtLeast, c.AtLeast), max(most.Within, c.Within)
-			if c.Of == policy.FailedUsers {
+			switch c.Of {
+			case policy.FailedUsers:
 				l.widths = appendNew(l.widths, WidthOf(c))
-			} else if c.Of == policy.TriesFrom {
+			case policy.TriesFrom:
 				l.TriesWidths = appendNew(l.TriesWidths, WidthOf(c))
 			}
 		}

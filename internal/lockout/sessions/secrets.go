@@ -131,7 +131,8 @@ func (l List) Judge(id layout.LoginID, s Secret, by Client, t Timing) Ruling {
 		if at := slices.IndexFunc(current, func(u Use) bool { return u.By == by }); at >= 0 {
 			return Ruling{Offer: &current[at].Secret}
 		}
-		if s.Generation+1 >= newest.Generation && !(s.Generation < newest.Generation && isRetired(&s, uses)) && now.Before(graceEnds) {
+		isLongGone := s.Generation+1 < newest.Generation || s.Generation < newest.Generation && isRetired(&s, uses)
+		if !isLongGone && now.Before(graceEnds) {
 			return Ruling{Until: graceEnds}
 		}
 		return Ruling{IsCopy: true}
