@@ -3,6 +3,7 @@ package httplogin_test
 import (
 	"context"
 	"io"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -38,4 +39,16 @@ func TestACaptchaForAnotherHostIsLogged(t *testing.T) {
 		require.ErrorIs(t, err, httplogin.ErrCaptcha)
 	}
 	assert.Equal(t, 10, strings.Count(s.log.String(), "testkey.google.com"))
+}
+
+func TestNobodyIsToldToSolveACaptchaThatCannotBeVerified(t *testing.T) {
+	ev, err := adaptauth.New(adaptauth.Config{Policy: adaptauth.Policy{Workflow: adaptauth.WorkflowUsernamePassword, Otherwise: adaptauth.Captcha}})
+	require.NoError(t, err)
+	guard, err := httplogin.New(httplogin.Config{Evaluator: ev, Logger: slog.New(slog.DiscardHandler)})
+	require.NoError(t, err)
+	_, err = guard.Try(httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "/", nil), httplogin.Step{UserID: "ann", Check: passes})
+	require.ErrorIs(t, err, httplogin.ErrCaptcha)
+	text, status := httplogin.Message(err)
+	assert.NotContains(t, text, "robot")
+	assert.Equal(t, http.StatusForbidden, status)
 }

@@ -20,7 +20,7 @@ var (
 	// [errors.Is].
 	ErrWrong = errors.New("httplogin: wrong name, password or code")
 
-	// ErrExpired means that no user is waiting for a second factor, or that a link is damaged or too old.
+	// ErrExpired means that no user is waiting for a second factor, or that a link is damaged, too old or used.
 	ErrExpired = errors.New("httplogin: the login or the link has expired")
 
 	// ErrCaptcha matches a [*RefusedError] that a solved CAPTCHA would lift. Show one, and repeat
@@ -34,7 +34,7 @@ var (
 type RefusedError struct {
 	Decision adaptauth.Decision
 
-	wasSending bool
+	wasSending, lacksVerifier bool
 }
 
 // Is reports whether the target is [ErrCaptcha], and the decision asks for one.
@@ -50,14 +50,14 @@ func (e *RefusedError) Error() string {
 	return fmt.Sprintf("httplogin: refused by rule %q", e.Decision.Rule)
 }
 
-func refuse(w http.ResponseWriter, d adaptauth.Decision, wasSending bool) error {
+func (g *Guard) refuse(w http.ResponseWriter, d adaptauth.Decision, wasSending bool) error {
 	if d.RetryAfter > 0 {
 		w.Header().Set("Retry-After", strconv.Itoa(roundUp(d.RetryAfter, time.Second)))
 	}
 	if d.RedirectURL != "" {
 		w.Header().Set("Location", d.RedirectURL)
 	}
-	return &RefusedError{d, wasSending}
+	return &RefusedError{d, wasSending, g.cfg.Captcha == nil}
 }
 
 // Message returns an English sentence and an HTTP status for an error from a [Guard]'s step. They
@@ -75,6 +75,8 @@ func Message(err error) (text string, status int) {
 		return "This has expired. Please start again.", http.StatusUnauthorized
 	case !isRefused:
 		return "Signing in is not possible just now. Try again later.", http.StatusInternalServerError
+	case refused.Decision.NeedsCaptcha() && refused.lacksVerifier:
+		return "This sign-in is not allowed just now. Try again later.", http.StatusForbidden
 	case refused.Decision.NeedsCaptcha():
 		return "Show that you are not a robot, and try again.", http.StatusForbidden
 	case refused.wasSending && refused.Decision.RetryAfter > 0:

@@ -82,6 +82,41 @@ func TestALinkDisownsItsLoginAndDoesNothingElse(t *testing.T) {
 	assert.False(t, thief.isTrusted("ann b"))
 }
 
+func TestALinkWorksUntilTheAccountIsRecovered(t *testing.T) {
+	thief := newSite(t, httplogin.Config{Key: key}).browser(fake.Tokyo)
+	token, err := thief.guard.DisownToken("ann", thief.logIn("ann", true).ID)
+	require.NoError(t, err)
+	require.NoError(t, thief.ev.Reset(t.Context(), "ann")) // his address is still in her history
+	for range 2 {
+		_, err = thief.guard.Disown(thief.request(), token)
+		require.NoError(t, err)
+	}
+
+	require.NoError(t, thief.ev.Reset(t.Context(), "ann"))
+	owner := thief.site.browser(fake.Oslo)
+	owner.logIn("ann", true)
+	_, err = thief.guard.Disown(thief.request(), token)
+	require.ErrorIs(t, err, httplogin.ErrExpired)
+	assert.True(t, owner.isTrusted("ann"))
+}
+
+func TestAPasswordAtOneApplicationDoesNotCountAtAnother(t *testing.T) {
+	b := newSite(t, httplogin.Config{Key: key, Application: "wiki"}).browser(fake.Oslo)
+	code := func(application string) error {
+		w := httptest.NewRecorder()
+		defer b.take(w)
+		_, err := b.guard.Try(w, b.request(), httplogin.Step{UserID: "ann", Application: application, SecondFactor: true, Check: passes})
+		return err
+	}
+	_, _ = b.password("ann", right)
+	require.ErrorIs(t, code("payroll"), httplogin.ErrExpired)
+	b.assertWaiting("")
+	assert.Empty(t, b.activity("ann").Logins)
+
+	_, _ = b.password("ann", right)
+	assert.NoError(t, code("wiki"))
+}
+
 func TestALinkLastsThirtyDays(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := newSite(t, httplogin.Config{Key: key}).browser(fake.Tokyo)

@@ -45,6 +45,7 @@ type Step struct {
 
 	// Application replaces [Config.Application], so that one Guard can serve many clients of
 	// an identity provider. Take it from your own record of the login, and not from the form.
+	// Both steps of a login must name the same one.
 	Application string
 
 	Facts   *adaptauth.Facts
@@ -55,12 +56,15 @@ type Step struct {
 // address and token, and sets the token in the reply. Call it before you write to w.
 //
 // The step has passed only if the error is nil. Otherwise the error is [ErrSecondFactor],
-// [ErrWrong], a [*RefusedError], which may match [ErrCaptcha], or a fault such as the error from
-// Check. [Message] gives a text for each.
+// [ErrWrong], [ErrExpired], a [*RefusedError], which may match [ErrCaptcha], or a fault such as the
+// error from Check. [Message] gives a text for each.
 func (g *Guard) Try(w http.ResponseWriter, r *http.Request, step Step) (adaptauth.Result, error) {
 	req, err := g.requestOf(r, &step)
 	if err != nil {
 		g.cfg.Logger.ErrorContext(r.Context(), "httplogin: a login could not be decided", "error", err)
+		return adaptauth.Result{}, err
+	}
+	if err := g.checkWaiting(w, r, &step, req.Application); err != nil {
 		return adaptauth.Result{}, err
 	}
 	noToken := g.cfg.Header == "" && req.Device == "" && g.withholdsCookie(r)
@@ -77,7 +81,7 @@ func (g *Guard) Try(w http.ResponseWriter, r *http.Request, step Step) (adaptaut
 	if err != nil {
 		return result, g.fault(r.Context(), err)
 	}
-	g.noteWaiting(w, r, &step, result.Outcome)
+	g.noteWaiting(w, r, &step, req.Application, result.Outcome)
 	switch result.Outcome {
 	case adaptauth.StepPassed:
 		if result.Login.Device != "" {
@@ -94,7 +98,7 @@ func (g *Guard) Try(w http.ResponseWriter, r *http.Request, step Step) (adaptaut
 	case adaptauth.StepNeedsSecondFactor:
 		return result, ErrSecondFactor
 	default:
-		return result, refuse(w, result.Decision, step.Send)
+		return result, g.refuse(w, result.Decision, step.Send)
 	}
 }
 

@@ -14,9 +14,6 @@
 //
 // A garbled line is skipped and counted. A list that is empty, truncated or an HTML page is an
 // error. If that happens after [Open], the last good version stays in use.
-//
-// A garbled line is skipped and counted. A list that is empty, cut short or an
-// HTML page is an error, and once a feed is open the last good one stays.
 package threatlist
 
 import (
