@@ -58,7 +58,7 @@ type Config struct {
 }
 
 // A Watch checks sessions. It is safe for concurrent use, starts no goroutine, and
-// needs no closing. It remembers up to 50,000 users' recent checks, in at most 45 MB.
+// needs no closing. It remembers up to 50,000 users' recent checks, which take about 33 MB.
 type Watch struct {
 	sealed
 
