@@ -93,7 +93,7 @@ func TestALinkWorksUntilTheAccountIsRecovered(t *testing.T) {
 	}
 
 	require.NoError(t, thief.ev.Reset(t.Context(), "ann"))
-	owner := thief.site.browser(fake.Oslo)
+	owner := thief.browser(fake.Oslo)
 	owner.logIn("ann", true)
 	_, err = thief.guard.Disown(thief.request(), token)
 	require.ErrorIs(t, err, httplogin.ErrExpired)
