@@ -71,7 +71,7 @@
 // [Evaluator.Activity] lists a user's devices and logins for a security page, and [Evaluator.Why]
 // tells a help desk why she cannot log in. [Evaluator.Disown] undoes a login that was not hers.
 //
-// Missing data and failed sources never make a login easier. [Policy] has the details.
+// Missing data and failed sources never let a login skip a check. [Policy] has the details.
 //
 // # Sources
 //
