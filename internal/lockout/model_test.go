@@ -85,6 +85,9 @@ func (p *play) run(moves int) {
 			p.pass(time.Duration(p.random.Int64N(int64(4 * time.Minute))))
 		}
 	}
+	for len(p.underWay) > 0 { // one at a time, since the faults are not safe for concurrent use
+		p.end(0)
+	}
 }
 
 func (p *play) start(who actor) {
