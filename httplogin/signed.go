@@ -2,10 +2,7 @@ package httplogin
 
 import (
 	"context"
-	"crypto/hmac"
 	"crypto/sha256"
-	"encoding/base64"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"net/http"
@@ -14,6 +11,7 @@ import (
 	"time"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/token"
 )
 
 // A purpose keeps what was signed for one use from passing for another.
@@ -25,8 +23,7 @@ const (
 
 	waitFor, disownFor = 15 * time.Minute, 30 * 24 * time.Hour
 
-	shortestKey   = 32
-	longestSigned = 2048 // a user ID has at most 1 KiB
+	shortestKey = 32
 )
 
 var errNoKey = errors.New("httplogin: Config.Key is missing")
@@ -78,10 +75,13 @@ func (g *Guard) noteWaiting(w http.ResponseWriter, r *http.Request, step *Step, 
 	if g.cfg.Key == nil || step.Confirm || step.Send {
 		return
 	}
-	if outcome == adaptauth.StepNeedsSecondFactor {
+	switch outcome {
+	case adaptauth.StepNeedsSecondFactor:
 		g.writeWaiting(w, r, g.sign(forWaiting, digestOf(application)+" "+step.UserID, waitFor), waitFor)
-	} else if _, err := g.Waiting(r); err == nil && outcome == adaptauth.StepPassed {
-		g.writeWaiting(w, r, "", -time.Second)
+	case adaptauth.StepPassed:
+		if _, err := g.Waiting(r); err == nil {
+			g.writeWaiting(w, r, "", -time.Second)
+		}
 	}
 }
 
@@ -132,33 +132,26 @@ func (g *Guard) hasRecovered(ctx context.Context, userID string, id adaptauth.Lo
 		slices.ContainsFunc(a.Logins, func(l adaptauth.Login) bool { return l.ID == id && l.Disowned })
 }
 
-// sign returns a signature, the time of expiry and the text, in base64.
+// sign returns a stamp of some text, which is good until the end of its last second.
 func (g *Guard) sign(p purpose, text string, lasts time.Duration) string {
-	body := append(binary.BigEndian.AppendUint64(nil, uint64(time.Now().Add(lasts).Unix())), text...)
-	return base64.RawURLEncoding.EncodeToString(append(g.signature(p, body), body...))
+	return g.stamper().Stamp(g.scopeOf(p), text, time.Now().Add(lasts+time.Second).Truncate(time.Second))
 }
 
 func (g *Guard) open(p purpose, signed string) (text string, err error) {
 	if g.cfg.Key == nil {
 		return "", errNoKey
 	}
-	if len(signed) > longestSigned {
+	text, ok := g.stamper().Open(g.scopeOf(p), signed, time.Now())
+	if !ok {
 		return "", ErrExpired
 	}
-	raw, err := base64.RawURLEncoding.DecodeString(signed)
-	if err != nil || len(raw) < sha256.Size+8 {
-		return "", ErrExpired
-	}
-	signature, body := raw[:sha256.Size], raw[sha256.Size:]
-	if !hmac.Equal(signature, g.signature(p, body)) || time.Now().Unix() > int64(binary.BigEndian.Uint64(body)) {
-		return "", ErrExpired
-	}
-	return string(body[8:]), nil
+	return text, nil
 }
 
-func (g *Guard) signature(p purpose, body []byte) []byte {
-	mac := hmac.New(sha256.New, g.cfg.Key)
-	mac.Write([]byte("httplogin " + string(p) + " " + g.cfg.CookieName + "\x00"))
-	mac.Write(body)
-	return mac.Sum(nil)
+func (g *Guard) stamper() token.Stamper {
+	return token.Stamper{Keys: [][]byte{g.cfg.Key}, MACBytes: sha256.Size}
+}
+
+func (g *Guard) scopeOf(p purpose) string {
+	return "httplogin " + string(p) + " " + g.cfg.CookieName + "\x00"
 }

@@ -3,9 +3,6 @@
 package binding
 
 import (
-	"crypto/subtle"
-	"encoding/base64"
-	"encoding/binary"
 	"errors"
 	"net/http"
 	"time"
@@ -61,38 +58,17 @@ const (
 	Challenge   Purpose = "refresh:"  // a key's ID and then random text
 )
 
-// Keys are the secrets of a session.Watch. The first makes stamps, and all of them open stamps.
-//
-// A stamp is, in base64url, its expiry in 8 bytes of Unix microseconds, its content, and the first 16 bytes of an
-// HMAC-SHA256 of its purpose and all that. Browsers keep these, so a change must still read this form.
+// Keys are the secrets of a session.Watch, which sign its stamps.
 type Keys [][]byte
 
-const (
-	timeBytes, macBytes = 8, 16
-	longestStamp        = 2048 // a user's ID can have 1 KiB
-)
+func (k Keys) stamper() token.Stamper { return token.Stamper{Keys: k, MACBytes: 16} }
 
-// Stamp returns text that says some content until a time. Anybody can read it.
+// Stamp is [token.Stamper.Stamp] for one of the purposes.
 func (k Keys) Stamp(p Purpose, content string, until time.Time) string {
-	raw := append(binary.BigEndian.AppendUint64(nil, uint64(until.UnixMicro())), content...)
-	mac := token.MAC(k[0], string(p), string(raw))
-	return base64.RawURLEncoding.EncodeToString(append(raw, mac[:macBytes]...))
+	return k.stamper().Stamp(string(p), content, until)
 }
 
-// Open returns the content of a stamp, unless it is forged, has expired or was made for another purpose.
+// Open is [token.Stamper.Open] for one of the purposes.
 func (k Keys) Open(p Purpose, stamp string, now time.Time) (content string, ok bool) {
-	if len(stamp) > longestStamp {
-		return "", false
-	}
-	raw, err := base64.RawURLEncoding.DecodeString(stamp)
-	end := len(raw) - macBytes
-	if err != nil || end < timeBytes || now.UnixMicro() >= int64(binary.BigEndian.Uint64(raw)) {
-		return "", false
-	}
-	for _, key := range k {
-		if mac := token.MAC(key, string(p), string(raw[:end])); subtle.ConstantTimeCompare(mac[:macBytes], raw[end:]) == 1 {
-			return string(raw[timeBytes:end]), true
-		}
-	}
-	return "", false
+	return k.stamper().Open(string(p), stamp, now)
 }
