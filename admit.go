@@ -118,14 +118,15 @@ func (t *turn) decideAndReserve(hold counts.Hold, skip error) admission {
 	if len(claims) == 0 && !f.parts.has(policy.NeedTriesOnSite) {
 		return admission{Decision: d}
 	}
-	if len(claims) > 0 && f.tally.IsFull(claims[0].Limit, f.poolFor(claims[0].Limit)) {
-		return t.turnAway(claims[0].Limit)
+	var limit *policy.Count // of the first claim
+	if len(claims) > 0 {
+		limit = claims[0].Limit
+	}
+	pool := f.poolFor(limit)
+	if f.tally.IsFull(limit, pool) {
+		return t.turnAway(limit)
 	}
 	skip = cmp.Or(skip, f.view.err) // a ledger that has just failed is not waited for again
-	pool := counts.Strangers
-	if len(claims) > 0 {
-		pool = f.poolFor(claims[0].Limit)
-	}
 	f.writes = f.tally.AppendClaims(f.writes[:0], claims, pool)
 	if f.parts.has(policy.NeedTriesOnSite) {
 		f.writes = append(f.writes, f.tally.CountTryOnSite())

@@ -19,12 +19,7 @@ import (
 
 func unlock(f *facts) (Removed, error) {
 	if f.req.IP.IsValid() {
-		for ops := range slices.Chunk(counts.UnlockAddress(f.attempt()), mostKeysInACall) {
-			if err := f.erase(ops...); err != nil {
-				return Removed{}, err
-			}
-		}
-		return Removed{}, nil
+		return Removed{}, f.eraseMany(counts.UnlockAddress(f.attempt()))
 	}
 	removals, mark := counts.Unlock(f.attempt())
 	if err := f.erase(removals...); err != nil {
@@ -165,9 +160,6 @@ func forgetSessions(f *facts) (removed Removed, err error) {
 	return removed, cmp.Or(f.erase(sessions.Erase(&a.User)...), err)
 }
 
-// A store may lock more coarsely for a call with very many keys.
-const mostKeysInACall = 60
-
 // forgetInLedger keeps until last the keys that lead to the networks which list the
 // user, so that it can be tried again after a failure.
 func forgetInLedger(f *facts, user layout.User) error {
@@ -182,10 +174,8 @@ func forgetInLedger(f *facts, user layout.User) error {
 		return err
 	}
 	members := func(kind layout.Kind) []ledger.Member { return f.readToErase(user.Key(kind)).Of(user.Key(kind)) }
-	for ops := range slices.Chunk(counts.Unlist(&user, members(layout.FailedAt), members(layout.Failures)), mostKeysInACall) {
-		if err := f.erase(ops...); err != nil {
-			return err
-		}
+	if err := f.eraseMany(counts.Unlist(&user, members(layout.FailedAt), members(layout.Failures))); err != nil {
+		return err
 	}
 	return removeAll(layout.Failures, layout.FailedAt)
 }
@@ -197,6 +187,17 @@ func (f *facts) erase(ops ...ledger.Op) error {
 		defer f.shield.Memos.Clear()
 	}
 	return f.apply(ops)
+}
+
+// eraseMany is erase in several calls, since a store may lock more coarsely for a call with very many keys.
+func (f *facts) eraseMany(ops []ledger.Op) error {
+	const mostKeysInACall = 60
+	for some := range slices.Chunk(ops, mostKeysInACall) {
+		if err := f.erase(some...); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // readToErase reads keys that are about to be changed, and leaves out one for which that

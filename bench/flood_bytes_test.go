@@ -58,13 +58,7 @@ func BenchmarkInventedBytes(b *testing.B) {
 	})
 	b.Run("Redis", func(b *testing.B) {
 		addr := testkit.RedisWithoutDisk(b).Addr
-		admin := redis.NewClient(&redis.Options{Addr: addr})
-		defer admin.Close()
-		used := func() float64 {
-			bytes, err := strconv.ParseFloat(admin.InfoMap(b.Context(), "memory").Item("Memory", "used_memory"), 64)
-			require.NoError(b, err)
-			return bytes
-		}
+		used := redisBytes(b, addr)
 		empty := used()
 		store, err := redisstore.Open("redis://"+addr, redisstore.Config{Timeout: testkit.Patience})
 		require.NoError(b, err)
@@ -84,6 +78,17 @@ func BenchmarkInventedBytes(b *testing.B) {
 		require.NoError(b, pool.QueryRow(b.Context(), `SELECT pg_total_relation_size('adaptauth_ledger')`).Scan(&bytes))
 		left.print("PostgreSQL", bytes)
 	})
+}
+
+// redisBytes returns a function that reads how much memory a server uses.
+func redisBytes(b *testing.B, addr string) func() float64 {
+	admin := redis.NewClient(&redis.Options{Addr: addr})
+	b.Cleanup(func() { require.NoError(b, admin.Close()) })
+	return func() float64 {
+		bytes, err := strconv.ParseFloat(admin.InfoMap(b.Context(), "memory").Item("Memory", "used_memory"), 64)
+		require.NoError(b, err)
+		return bytes
+	}
 }
 
 // A keyRecorder notes the keys that are added to.

@@ -5,12 +5,10 @@ import (
 	"path"
 	"path/filepath"
 	"runtime"
-	"strconv"
 	"testing"
 	"time"
 
 	"github.com/jackc/pgx/v5/pgxpool"
-	"github.com/redis/go-redis/v9"
 	"github.com/stretchr/testify/require"
 	"go.etcd.io/bbolt"
 
@@ -46,13 +44,7 @@ func BenchmarkSessionBytes(b *testing.B) {
 	})
 	b.Run("Redis", func(b *testing.B) {
 		addr := testkit.RedisWithoutDisk(b).Addr
-		admin := redis.NewClient(&redis.Options{Addr: addr})
-		defer admin.Close()
-		weighSessions(b, adaptauth.Config{History: openRedis(b, "redis://"+addr, "")}, func() float64 {
-			bytes, err := strconv.ParseFloat(admin.InfoMap(b.Context(), "memory").Item("Memory", "used_memory"), 64)
-			require.NoError(b, err)
-			return bytes
-		})
+		weighSessions(b, adaptauth.Config{History: openRedis(b, "redis://"+addr, "")}, redisBytes(b, addr))
 	})
 	b.Run("PostgreSQL", func(b *testing.B) {
 		_, url := testkit.Postgres(b)

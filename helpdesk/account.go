@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/adaptauth/adaptauth"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 // An account is what the page shows of one user. Each list is newest first.
@@ -82,13 +82,11 @@ func (a *account) addressName(ip netip.Addr) string {
 }
 
 func clientName(l adaptauth.Login) string {
-	return cmp.Or(joinGiven(" on ", l.Browser, l.System), "an unnamed browser")
+	return cmp.Or(safetext.JoinGiven(" on ", l.Browser, l.System), "an unnamed browser")
 }
 
-func locationName(l adaptauth.Location) string { return joinGiven(", ", l.City, string(l.Country)) }
-
-func joinGiven(separator string, parts ...string) string {
-	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), separator)
+func locationName(l adaptauth.Location) string {
+	return safetext.JoinGiven(", ", l.City, string(l.Country))
 }
 
 func sourceName(s adaptauth.Source) string {

@@ -44,9 +44,10 @@ var pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{
 	"join":     strings.Join,
 }).Parse(layout + accountLayout))
 
+var styleDigest = sha256.Sum256([]byte(style))
+
 func setHeaders(h http.Header) {
-	digest := sha256.Sum256([]byte(style))
-	h.Set("Content-Security-Policy", "default-src 'none'; style-src 'sha256-"+base64.StdEncoding.EncodeToString(digest[:])+
+	h.Set("Content-Security-Policy", "default-src 'none'; style-src 'sha256-"+base64.StdEncoding.EncodeToString(styleDigest[:])+
 		"'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'")
 	h.Set("Cache-Control", "no-store")
 	h.Set("X-Frame-Options", "DENY")
@@ -144,5 +145,5 @@ func methodNames(methods []adaptauth.Method) string {
 		names = append(names, string(m))
 	}
 	last := len(names) - 1
-	return joinGiven(" and ", strings.Join(names[:last], ", "), names[last])
+	return safetext.JoinGiven(" and ", strings.Join(names[:last], ", "), names[last])
 }

@@ -114,7 +114,7 @@ func printBackfill(s backfill.Summary) error {
 	leftOut(s.Expired, "older than --history-retention")
 	leftOut(s.Future, "dated in the future; check --time-zone")
 	first := s.FirstRefused
-	where := joinGiven(": ", first.File, fmt.Sprint("line ", first.Line))
+	where := safetext.JoinGiven(": ", first.File, fmt.Sprint("line ", first.Line))
 	leftOut(s.Refused, fmt.Sprintf("that cannot be stored, such as %s: %v", where, first.Err))
 
 	logins := safetext.Plural(s.Logins, "login") + " of " + safetext.Plural(s.Users, "user")

@@ -13,6 +13,7 @@ import (
 
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/dossier"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 func init() {
@@ -121,7 +122,7 @@ func (f *changeFlags) run(ctx context.Context, args []string, c adaptauth.Change
 		return err
 	}
 	r := done.Removed
-	removed := joinGiven(", ", countOf(len(r.Devices), "device"), countOf(len(r.Addresses), "address"), countOf(len(r.Sessions), "session"))
+	removed := safetext.JoinGiven(", ", countOf(len(r.Devices), "device"), countOf(len(r.Addresses), "address"), countOf(len(r.Sessions), "session"))
 	text := fmt.Sprintf("%s %s: removed %s", did, u, cmp.Or(removed, "nothing"))
 	if len(r.Logins) > 0 {
 		text += ", and marked " + countOf(len(r.Logins), "login")

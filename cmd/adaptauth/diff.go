@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -86,7 +85,7 @@ func (d *differ) run(_ context.Context, args []string) error {
 
 func (d *differ) print(differences []adaptauth.Difference, laxer int) error {
 	if d.json {
-		return json.NewEncoder(safetext.JSONWriter(os.Stdout)).Encode(struct {
+		return printJSON(struct {
 			Laxer       int                    `json:"laxer"`
 			Stricter    int                    `json:"stricter"`
 			Differences []adaptauth.Difference `json:"differences"`

@@ -109,7 +109,7 @@ func byMethod(heading string, entries []dossier.Entry) (sections []section) {
 		grouped[method] = append(grouped[method], e)
 	}
 	for _, method := range slices.Sorted(maps.Keys(grouped)) {
-		sections = append(sections, section{joinGiven(" by ", heading, safetext.Line(string(method))), grouped[method]})
+		sections = append(sections, section{safetext.JoinGiven(" by ", heading, safetext.Line(string(method))), grouped[method]})
 	}
 	return sections
 }
@@ -149,7 +149,7 @@ func printSections(w io.Writer, sections []section) error {
 }
 
 func detailsOf(e dossier.Entry) string {
-	details := []string{joinGiven(", ", e.City, string(e.Country)), joinGiven(" on ", e.Browser, e.System)}
+	details := []string{safetext.JoinGiven(", ", e.City, string(e.Country)), safetext.JoinGiven(" on ", e.Browser, e.System)}
 	if e.Application != "" {
 		details = append(details, "application "+safetext.Quote(e.Application))
 	}
@@ -173,12 +173,7 @@ func detailsOf(e dossier.Entry) string {
 	if e.Disowned {
 		details = append(details, "DISOWNED")
 	}
-	return joinGiven("; ", details...)
-}
-
-// joinGiven leaves out the parts that are empty.
-func joinGiven(separator string, parts ...string) string {
-	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), separator)
+	return safetext.JoinGiven("; ", details...)
 }
 
 // inventory returns "2 addresses, 1 device" and the like, or "" for nothing.
@@ -187,7 +182,7 @@ func inventory(a adaptauth.Activity) string {
 	if !a.ExposedAt.IsZero() {
 		exposure = "a sign of exposure"
 	}
-	return joinGiven(", ", countOf(len(a.Addresses), "address"), countOf(len(a.Logins), "login"),
+	return safetext.JoinGiven(", ", countOf(len(a.Addresses), "address"), countOf(len(a.Logins), "login"),
 		countOf(len(a.Unfinished), "unfinished login"), countOf(len(a.Devices), "device"), countOf(len(a.Sessions), "session"),
 		countOf(len(a.Failures), "failure")+methodsOf(a.Failures), countOf(len(a.Attempts), "counted attempt"), exposure)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/adaptauth/adaptauth"
 	"github.com/adaptauth/adaptauth/internal/address"
 	"github.com/adaptauth/adaptauth/internal/dossier"
+	"github.com/adaptauth/adaptauth/internal/safetext"
 )
 
 func init() { register(unlockCommand) }
@@ -64,7 +65,7 @@ func (c *unlocker) run(ctx context.Context, args []string) error {
 		if _, err := c.change(ctx, u, adaptauth.Change{Kind: adaptauth.EventUnlock, UserID: u.given}); err != nil {
 			return err
 		}
-		outcome := "cleared " + joinGiven(" and ", countOf(len(found.Failures), "failure"), countOf(len(found.Attempts), "attempt"))
+		outcome := "cleared " + safetext.JoinGiven(" and ", countOf(len(found.Failures), "failure"), countOf(len(found.Attempts), "attempt"))
 		if unreadable != nil {
 			outcome = "cleared the failures"
 		} else if len(found.Failures)+len(found.Attempts) == 0 {

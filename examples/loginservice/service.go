@@ -114,13 +114,9 @@ func newEvaluator(cfg config, observe adaptauth.Observer) (*adaptauth.Evaluator,
 	if err != nil {
 		return nil, err
 	}
-	audit := adaptauth.AuditLog(cfg.logger)
 	ev, err := adaptauth.New(adaptauth.Config{
 		Policy: policy, Geo: cfg.geo, History: cfg.history, GuessKey: cfg.key("guesses"), Now: cfg.now,
-		Observer: func(ctx context.Context, event adaptauth.Event) {
-			audit(ctx, event)
-			observe(ctx, event)
-		},
+		Observer: adaptauth.Observers(adaptauth.AuditLog(cfg.logger), observe),
 	})
 	if err != nil {
 		return nil, err

@@ -54,7 +54,7 @@ func (a *Attempt) HasToken() bool { return a.Device != Device{} }
 
 // Key returns the key of a kind that belongs to the attempt's user, or to its address.
 func (a *Attempt) Key(kind Kind) ledger.Key {
-	if kind == FailedBy || kind == TriesFrom {
+	if kind == FailedBy {
 		return keyOf(kind, a.subscriber)
 	}
 	return a.User.Key(kind)
